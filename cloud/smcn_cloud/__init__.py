@@ -1,0 +1,1 @@
+"""The twin service: Sparkplug host, journal, planner loop and HTTP API."""

@@ -1,0 +1,1 @@
+"""The gateway: drivers, outbox, uplink and peers around one executor."""

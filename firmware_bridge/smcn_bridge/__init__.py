@@ -1,0 +1,1 @@
+"""The serial link between a gateway and a controller: bytes in, events out."""

@@ -1,0 +1,1 @@
+"""The rig: virtual devices on real ports, and the processes around them."""

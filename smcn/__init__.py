@@ -1,0 +1,1 @@
+"""smcn keeps a factory producing when its machines fail."""

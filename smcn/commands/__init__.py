@@ -1,0 +1,1 @@
+"""A module per subcommand. Each imports its heavy parts only when it runs."""

@@ -1,0 +1,1 @@
+"""The plant and how to plan it. No sockets, no clock."""

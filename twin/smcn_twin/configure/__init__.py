@@ -1,0 +1,1 @@
+"""Configuration: which services should make a part."""

@@ -1,0 +1,1 @@
+"""The one model of the shop that planners, gateways and the twin share."""

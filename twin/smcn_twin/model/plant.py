@@ -1,0 +1,144 @@
+"""What a plant is made of. Instances are immutable and are stored in the journal as they are."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from msgspec import Struct
+
+from smcn_twin.model.ids import WAREHOUSE
+
+Kind = Literal["system", "cell", "machine", "vehicle"]
+Status = Literal["online", "failed", "maintenance", "unreachable"]
+OnFailure = Literal["restart", "hold", "scrap"]
+Point = tuple[float, float]
+
+PARENT_KIND: dict[Kind, Kind] = {"cell": "system", "vehicle": "system", "machine": "cell"}
+
+
+class Kpis(NamedTuple):
+    cost: float
+    time_s: float
+    wait_s: float
+    energy: float
+
+
+DEFAULT_WEIGHTS = Kpis(0.3, 0.3, 0.2, 0.2)
+
+
+class Limits(Struct, frozen=True, omit_defaults=True):
+    """Bounds on one part's totals, in the KPIs' own units. None is no bound."""
+
+    cost: float | None = None
+    time_s: float | None = None
+    wait_s: float | None = None
+    energy: float | None = None
+
+
+class Service(Struct, frozen=True, omit_defaults=True):
+    id: str
+    cost: float = 0.0
+    setup_s: float = 0.0
+    process_s: float = 0.0
+    wait_s: float = 0.0
+    energy: float = 0.0
+    process: str | None = None
+    """What a machine's service performs. None is the name of its cell."""
+
+    @property
+    def kpis(self) -> Kpis:
+        return Kpis(self.cost, self.setup_s + self.process_s, self.wait_s, self.energy)
+
+
+class Vertex(Struct, frozen=True, omit_defaults=True):
+    id: str
+    kind: Kind
+    parent: str | None = None
+    services: tuple[Service, ...] = ()
+    location: Point | None = None
+    """In metres. None is the parent's location."""
+    buffer: int | None = None
+    """How many parts can wait at a machine, beside the one on it. None is unlimited."""
+    capacity: int | None = None
+    """How many parts a vehicle carries at once. None is one."""
+
+    @property
+    def is_device(self) -> bool:
+        return self.kind in ("machine", "vehicle")
+
+
+class Option(Struct, frozen=True, omit_defaults=True):
+    """One service that is eligible for a step."""
+
+    vertex: str
+    service: str
+    process_s: float | None = None
+    """Replaces the service's own time."""
+
+
+class Step(Struct, frozen=True, omit_defaults=True):
+    """Either every service that performs `process`, or the listed `options`."""
+
+    process: str | None = None
+    options: tuple[Option, ...] = ()
+    process_s: float | None = None
+    """Replaces the time of each service that has none of its own in `options`."""
+
+    @property
+    def name(self) -> str:
+        return self.process or "|".join(f"{option.vertex}/{option.service}" for option in self.options)
+
+
+class Product(Struct, frozen=True, omit_defaults=True):
+    id: str
+    route: tuple[Step, ...]
+    caps: Limits | None = None
+    """None is the plant's caps."""
+    targets: Limits | None = None
+
+
+class Plant(Struct, frozen=True, omit_defaults=True):
+    site: str
+    vertices: dict[str, Vertex]
+    links: tuple[tuple[str, str], ...] = ()
+    products: dict[str, Product] = {}
+    weights: Kpis = DEFAULT_WEIGHTS
+    caps: Limits = Limits()
+    targets: Limits = Limits()
+    on_failure: OnFailure = "restart"
+    parts_in_plan: int = 200
+    """How many parts are planned at once. The rest of the order book waits its turn."""
+    warehouse_location: Point | None = None
+    speed_m_s: float = 1.0
+    travel: dict[str, dict[str, float]] = {}
+    """Seconds from one place to another, a place being a vertex or the warehouse."""
+
+    def lineage(self, place: str) -> Iterator[Vertex]:
+        """The vertex, then its ancestors. The warehouse has none."""
+        vertex = self.vertices.get(place)
+        while vertex is not None:
+            yield vertex
+            vertex = self.vertices.get(vertex.parent or "")
+
+    def system_of(self, place: str) -> str | None:
+        return next((vertex.id for vertex in self.lineage(place) if vertex.kind == "system"), None)
+
+    def location_of(self, place: str) -> Point | None:
+        if place == WAREHOUSE:
+            return self.warehouse_location
+        return next((vertex.location for vertex in self.lineage(place) if vertex.location), None)
+
+    def travel_s(self, source: str, target: str) -> float:
+        """The table's most specific entry; else the distance along the axes; else nothing."""
+        if source == target:
+            return 0.0
+        if self.travel:
+            targets = [vertex.id for vertex in self.lineage(target)] or [target]
+            for name in [vertex.id for vertex in self.lineage(source)] or [source]:
+                row = self.travel.get(name, {})
+                for other in targets:
+                    if other in row:
+                        return row[other]
+        a, b = self.location_of(source), self.location_of(target)
+        if a is None or b is None:
+            return 0.0
+        return (abs(a[0] - b[0]) + abs(a[1] - b[1])) / self.speed_m_s

@@ -1,0 +1,1 @@
+"""Scheduling: when each operation and move happens."""
