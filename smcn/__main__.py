@@ -1,0 +1,3 @@
+from smcn.cli import main
+
+main()

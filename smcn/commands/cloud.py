@@ -1,0 +1,2 @@
+def cloud() -> None:
+    raise NotImplementedError

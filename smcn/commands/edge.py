@@ -1,0 +1,2 @@
+def edge() -> None:
+    raise NotImplementedError
