@@ -1,0 +1,121 @@
+"""Loads a plant from its TOML file, from service tables, or from both."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from smcn_twin.errors import InputError
+from smcn_twin.files.address import DEFAULT_BROKER
+from smcn_twin.files.layout import read_links, read_travel, read_vertices
+from smcn_twin.files.products import read_limits, read_products, read_weights
+from smcn_twin.files.section import POINT, RATE, Section, Shape, read_broker, read_site, read_toml, whole
+from smcn_twin.files.services import read_services
+from smcn_twin.files.vertices import Tree
+from smcn_twin.model.plant import OnFailure, Plant, Vertex
+
+_KEYS = (
+    *("format", "site", "on_failure", "parts_in_plan", "speed_m_s", "services", "links"),
+    *("warehouse", "systems", "cells", "machines", "vehicles", "travel"),
+    *("products", "weights", "caps", "targets", "twin", "demo"),
+)
+_ON_FAILURE = Shape[OnFailure](OnFailure, '"restart", "hold" or "scrap"')
+_DEFAULTS = Plant("", {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwinSettings:
+    broker: str = DEFAULT_BROKER
+    port: int = 8080
+    state: Path
+    clock_rate: float = 1.0
+
+
+@dataclass(frozen=True)
+class PlantFile:
+    plant: Plant
+    twin: TwinSettings
+    spares: tuple[Vertex, ...] = ()
+    """Devices that the demo can plug in. They are not among the plant's vertices."""
+
+
+def is_toml(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+def load_plant(*paths: Path | str) -> Plant:
+    """The plant that at most one plant file and any number of service tables describe together."""
+    return _load([Path(path) for path in paths], with_spares=False).plant
+
+
+def load_plant_file(path: Path | str) -> PlantFile:
+    """A plant with its settings. A service table counts as a plant with the default settings."""
+    return _load([Path(path)], with_spares=True)
+
+
+def _load(paths: Sequence[Path], with_spares: bool) -> PlantFile:
+    if not paths:
+        raise InputError("", "", "give a plant file or a service table")
+    files = [path for path in paths if is_toml(path)]
+    if len(files) > 1:
+        raise InputError(files[1], "", f"only one plant file can be given, and {files[0]} is one already")
+    top = (read_toml(files[0]) if files else Section(paths[0], "", {})).fields(*_KEYS)
+
+    tree = Tree()
+    read_vertices(top, tree)
+    tables = _tables(top["services"]) + [path for path in paths if not is_toml(path)]
+    for table in tables:
+        read_services(table, tree)
+    # Once a file declares its cells or systems, a parent that it does not declare is a mistake.
+    if tables and not (top["systems"].given or top["cells"].given):
+        tree.imply_parents()
+    vertices = tree.vertices()
+
+    plant = Plant(
+        site=read_site(top["site"]),
+        vertices=vertices,
+        links=read_links(top["links"], vertices),
+        products=read_products(top["products"], vertices),
+        weights=read_weights(top["weights"]),
+        caps=read_limits(top["caps"]),
+        targets=read_limits(top["targets"]),
+        on_failure=top["on_failure"].get(_ON_FAILURE, _DEFAULTS.on_failure),
+        parts_in_plan=top["parts_in_plan"].get(whole(1, 100_000), _DEFAULTS.parts_in_plan),
+        warehouse_location=top["warehouse"].fields("location")["location"].get(POINT, None),
+        speed_m_s=top["speed_m_s"].get(RATE, _DEFAULTS.speed_m_s),
+        travel=read_travel(top["travel"], vertices),
+    )
+    spares = _tables(top["demo"].fields("spares")["spares"])
+    return PlantFile(plant, _twin(top["twin"]), _spares(spares, tree, plant) if with_spares else ())
+
+
+def _tables(section: Section) -> list[Path]:
+    """The files that a key names: none, one or a list."""
+    paths = []
+    for item in [section] if isinstance(section.value, str) else section.items():
+        paths.append(item.file())
+        if not os.path.isfile(paths[-1]):
+            raise item.place.fault(f"there is no file {paths[-1]}")
+    return paths
+
+
+def _twin(section: Section) -> TwinSettings:
+    fields = section.fields("broker", "port", "state", "clock_rate")
+    return TwinSettings(
+        broker=read_broker(fields["broker"]),
+        port=fields["port"].get(whole(0, 65535), TwinSettings.port),
+        state=fields["state"].file("state").absolute(),
+        clock_rate=fields["clock_rate"].get(RATE, TwinSettings.clock_rate),
+    )
+
+
+def _spares(tables: Sequence[Path], tree: Tree, plant: Plant) -> tuple[Vertex, ...]:
+    if not tables:
+        return ()
+    for table in tables:
+        for name, row in read_services(table, tree).items():
+            if name in plant.vertices:
+                raise row.place("vertex").fault(f"duplicate id: the spare {name!r} is in the plant already")
+            if row.text("parent") not in plant.vertices:
+                raise row.place("parent").fault(f"missing parent: the plant has no {row.text('parent')!r}")
+    return tuple(vertex for name, vertex in tree.vertices().items() if name not in plant.vertices)

@@ -1,0 +1,57 @@
+"""Service tables: a row for each service of each machine and vehicle."""
+
+from pathlib import Path
+
+from smcn_twin.errors import InputError
+from smcn_twin.files.place import quoted
+from smcn_twin.files.table import Columns, Row, parse_table
+from smcn_twin.files.text import read_text
+from smcn_twin.files.vertices import Draft, Tree
+from smcn_twin.model.ids import MAX_SERVICE_ID_BYTES
+from smcn_twin.model.plant import Kind, Service
+
+AMOUNTS = ("cost", "setup_s", "process_s", "wait_s", "energy")
+COLUMNS = Columns(("vertex", "kind", "parent", "service", *AMOUNTS), ("system", "process"), AMOUNTS)
+_KINDS: dict[str, Kind] = {"machine": "machine", "vehicle": "vehicle"}
+
+
+def read_services(path: Path, tree: Tree) -> dict[str, Row]:
+    """Add a table to `tree`. Returns the devices that it lists, each with its first row."""
+    rows = parse_table(read_text(path), path, COLUMNS)
+    if not rows:
+        raise InputError(path, "", "has no rows below its header")
+    listed: dict[str, Row] = {}
+    for row in rows:
+        device = _device(row, tree)
+        listed.setdefault(device.id, row)
+        if any(row.text(column) for column in ("service", "process", *AMOUNTS)):
+            tree.add_service(device, _service(row), row.place("service"))
+    return listed
+
+
+def _device(row: Row, tree: Tree) -> Draft:
+    kind = _KINDS.get(row.text("kind").casefold())
+    if kind is None:
+        raise row.place("kind").fault(f"must be machine or vehicle, not {quoted(row.text('kind'))}")
+    device = tree.draft(row.text("vertex"), kind, row.place("vertex"))
+    parent, place = row.text("parent"), row.place("parent")
+    if not parent:
+        raise place.fault(
+            f"missing parent: name the {'cell' if kind == 'machine' else 'system'} of {device.id!r}"
+        )
+    if parent != device.parent:
+        device.set_parent(place.vertex_id(parent), place)
+    if system := row.text("system"):
+        member = tree.draft(parent, "cell", place) if kind == "machine" else device
+        if system != member.parent:
+            member.set_parent(row.place("system").vertex_id(system), row.place("system"))
+    return device
+
+
+def _service(row: Row) -> Service:
+    process = row.text("process")
+    return Service(
+        id=row.place("service").valid_id(row.text("service"), MAX_SERVICE_ID_BYTES),
+        process=row.place("process").valid_id(process) if process else None,
+        **{column: row.amount(column) for column in AMOUNTS},
+    )

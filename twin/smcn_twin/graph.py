@@ -1,0 +1,70 @@
+"""The live graph of a plant, and its network figures."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+
+import networkx as nx
+from msgspec import Struct
+
+from smcn_twin.model.plant import Plant
+
+
+class Metrics(Struct, frozen=True):
+    """Every figure of an empty graph is zero."""
+
+    vertices: int
+    edges: int
+    mean_degree: float
+    diameter: int
+    """The most edges on any shortest path. For a graph in pieces, that is the diameter of the widest piece."""
+    density: float
+    mean_clustering: float
+    """Over all vertices; one with fewer than two neighbours counts as zero."""
+    degree_distribution: dict[int, int]
+    """How many vertices have each degree, by rising degree."""
+    components: int
+
+
+def live_edges(plant: Plant, online: Collection[str]) -> list[tuple[str, str]]:
+    """The (parent, child) edges, then the links, whose ends are both online. Each edge comes once."""
+    live = set(online)
+    tree = [(vertex.parent, vertex.id) for vertex in plant.vertices.values() if vertex.parent]
+    edges: dict[frozenset[str], tuple[str, str]] = {}
+    for a, b in (*tree, *plant.links):
+        if a in live and b in live:
+            edges.setdefault(frozenset((a, b)), (a, b))
+    return list(edges.values())
+
+
+def measure(vertices: Collection[str], edges: Iterable[tuple[str, str]]) -> Metrics:
+    graph: nx.Graph[str] = nx.Graph()
+    graph.add_nodes_from(vertices)
+    graph.add_edges_from(edges)
+    if not graph:
+        return Metrics(0, 0, 0.0, 0, 0.0, 0.0, {}, 0)
+    pieces = list(nx.connected_components(graph))
+    return Metrics(
+        vertices=len(graph),
+        edges=graph.number_of_edges(),
+        mean_degree=2 * graph.number_of_edges() / len(graph),
+        diameter=max(_diameter(graph, piece) for piece in pieces),
+        density=float(nx.density(graph)),
+        mean_clustering=_mean_clustering(graph),
+        degree_distribution=dict(sorted(Counter(len(graph[vertex]) for vertex in graph).items())),
+        components=len(pieces),
+    )
+
+
+def _diameter(graph: "nx.Graph[str]", piece: set[str]) -> int:
+    if len(piece) <= 2:
+        return len(piece) - 1
+    # A copy, since searches through a subgraph view are several times slower.
+    return int(nx.diameter(nx.Graph(list(graph.edges(piece))), usebounds=True))
+
+
+def _mean_clustering(graph: "nx.Graph[str]") -> float:
+    # nx.average_clustering reads a hub's neighbours anew for each of them, which is quadratic on a star.
+    triangles = nx.triangles(graph)
+    degrees = ((vertex, len(graph[vertex])) for vertex in graph)
+    shares = (2 * triangles[vertex] / (degree * (degree - 1)) for vertex, degree in degrees if degree > 1)
+    return sum(shares) / len(graph)
