@@ -1,2 +1,94 @@
-def check() -> None:
-    raise NotImplementedError
+"""`smcn check`: read a file as the twin or a gateway would, and say what is in it."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import typer
+
+from smcn.commands.output import JsonFlag, print_json
+
+_GATEWAY_KEYS = {"id", "serial"}
+_PLANT_KEYS = {"services", "systems", "cells", "machines", "vehicles", "products"}
+_WARNINGS_SHOWN = 20
+
+
+class _Summary(NamedTuple):
+    facts: dict[str, object]
+    lines: list[str]
+    warnings: list[str]
+
+
+def check(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A plant file, gateway file or service table.")
+    ],
+    as_json: JsonFlag = False,
+) -> None:
+    """Check a plant file, a gateway file or a service table."""
+    facts, lines, warnings = _gateway(file) if _is_gateway(file) else _plant(file)
+    if as_json:
+        print_json({**facts, "warnings": warnings})
+        return
+    print(f"{file}: " + "\n  ".join(lines))
+    for warning in warnings[:_WARNINGS_SHOWN]:
+        print(f"warning: {warning}")
+    if len(warnings) > _WARNINGS_SHOWN:
+        print(f"and {len(warnings) - _WARNINGS_SHOWN} more; --json lists every warning")
+
+
+def _is_gateway(file: Path) -> bool:
+    from smcn_twin.files.plant import is_toml
+    from smcn_twin.files.section import read_toml
+
+    keys = {key for key, _ in read_toml(file).entries()} if is_toml(file) else set()
+    return len(keys & _GATEWAY_KEYS) > len(keys & _PLANT_KEYS)
+
+
+def _plant(file: Path) -> _Summary:
+    from smcn_twin.files.plant import is_toml, load_plant_file
+    from smcn_twin.files.review import review
+
+    loaded = load_plant_file(file)
+    plant = loaded.plant
+    kinds = Counter(vertex.kind for vertex in plant.vertices.values())
+    tree = {f"{kind}s": kinds[kind] for kind in ("system", "cell", "machine", "vehicle")}
+    rest = {
+        "services": sum(len(vertex.services) for vertex in plant.vertices.values()),
+        "links": len(plant.links),
+        "products": len(plant.products),
+        "spares": len(loaded.spares),
+    }
+    if not is_toml(file):
+        # A table may be one of several, and is not expected to make a whole plant.
+        counts = {**tree, "services": rest["services"]}
+        return _Summary({"kind": "services", "counts": counts}, ["a valid service table", _tally(counts)], [])
+    lines = [f"a valid plant file for site {plant.site}", _tally(tree), _tally(rest)]
+    for product in plant.products.values():
+        lines.append(f"{product.id}: {' > '.join(step.name for step in product.route)}")
+    return _Summary({"kind": "plant", "site": plant.site, "counts": tree | rest}, lines, review(plant))
+
+
+def _gateway(file: Path) -> _Summary:
+    from dataclasses import asdict
+
+    from smcn_edge.settings import load_settings
+
+    gateway = load_settings(file)
+    lines = [f"a valid gateway file for {gateway.id} at site {gateway.site}", f"broker {gateway.broker}"]
+    if gateway.warehouse:
+        lines.append("holds the warehouse")
+    for port in gateway.ports:
+        joins = (
+            f"cell {port.cell} in system {port.system}"
+            if port.cell
+            else f"system {port.system}, vehicles only"
+        )
+        lines.append(f"{port.port} at {port.baud} baud: {joins}")
+    idle = not gateway.ports and not gateway.warehouse
+    warnings = ["the gateway has no [[serial]] port and does not hold the warehouse"] if idle else []
+    return _Summary({"kind": "gateway", **asdict(gateway), "state": str(gateway.state)}, lines, warnings)
+
+
+def _tally(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {name[:-1] if count == 1 else name}" for name, count in counts.items())

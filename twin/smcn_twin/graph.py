@@ -16,7 +16,7 @@ class Metrics(Struct, frozen=True):
     edges: int
     mean_degree: float
     diameter: int
-    """The most edges on any shortest path. For a graph in pieces, that is the diameter of the widest piece."""
+    """The most edges on any shortest path. A graph in pieces has that of its widest piece."""
     density: float
     mean_clustering: float
     """Over all vertices; one with fewer than two neighbours counts as zero."""

@@ -1,0 +1,9 @@
+"""The plants that ship with the package."""
+
+from pathlib import Path
+
+ENGINE_FACTORY = Path(__file__).parent / "engine-factory" / "plant.toml"
+"""The plant file that the demo runs by default."""
+
+STARTER = Path(__file__).parent / "starter"
+"""The directory that `smcn init` copies."""
