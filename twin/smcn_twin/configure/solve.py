@@ -2,30 +2,70 @@
 
 import numpy as np
 
+from smcn_twin.configure.cascade import Tree, cascade, swarm_group
+from smcn_twin.configure.goal import SCORE, Four, Goal
 from smcn_twin.configure.kernel import kernel
-from smcn_twin.configure.problem import Floats, Ints, Problem, Solution, Solver
+from smcn_twin.configure.problem import CAP_TOLERANCE, Floats, Ints, Problem, Scale, Solution, Solver, bounds
+from smcn_twin.configure.rebalance import rebalance
+from smcn_twin.model.plant import DEFAULT_WEIGHTS, Limits
 
 
 def solve(problem: Problem, solver: Solver = "atc", seed: int = 0) -> Solution:
     """Choose a row in each group. Caps that are not met give `feasible=False`, never an exception."""
-    free = problem.assess(_least_in_groups(problem.scores(), problem.group_start), iterations=1)
-    if not len(problem.system) or (solver != "exact" and free.feasible and not free.penalty):
-        return free
-    from smcn_twin.configure.exact import solve_exactly
+    if not len(problem.system):
+        return problem.assess(np.empty(0, np.int64))
+    if solver == "exact":
+        from smcn_twin.configure.exact import solve_exactly
 
-    return solve_exactly(problem)
+        return solve_exactly(problem)
+    scores, always_swarm = problem.scores(), solver == "pso"
+    rows = _choose_freely(scores, problem.group_start, problem.vertex, always_swarm, seed % 2**32)
+    free = problem.assess(rows, iterations=1)
+    if free.feasible and not free.penalty:
+        return free
+    tree, goal = _tree(problem, scores), _goal(problem)
+    rows, multipliers, iterations, converged = cascade(tree, goal, rows, always_swarm)
+    rebalance(tree, goal, rows, multipliers, always_swarm)
+    return problem.assess(rows, iterations, "converged" if converged else "iterations")
 
 
 def warm_up() -> None:
     """Load the kernels, or compile them if this is their first use."""
-    _least_in_groups(np.zeros(1), np.arange(2))
+    group_start, system = np.array([0, 2]), np.array([0])
+    solve(Problem(np.eye(2, 4), group_start, np.arange(2), system, Scale.of(()), DEFAULT_WEIGHTS, Limits(0, 0)))
+
+
+def _tree(problem: Problem, scores: Floats) -> Tree:
+    table = np.empty((len(scores), 5))
+    table[:, :SCORE] = (problem.kpis - problem.scale.low) / problem.scale.span
+    table[:, SCORE] = scores
+    members = np.argsort(problem.system, kind="stable")
+    systems = problem.system[members]
+    system_start = np.concatenate([[0], np.flatnonzero(systems[1:] != systems[:-1]) + 1, [len(members)]])
+    return Tree(table, problem.group_start, problem.vertex, members, system_start)
+
+
+def _goal(problem: Problem) -> Goal:
+    def scaled(limits: Floats) -> Four:
+        a, b, c, d = ((limits - len(problem.system) * problem.scale.low) / problem.scale.span).tolist()
+        return a, b, c, d
+
+    # Half the tolerance, so that rounding cannot lift what passes here over what `assess` accepts.
+    caps = scaled(bounds(problem.caps) + CAP_TOLERANCE / 2)
+    return Goal(caps, scaled(bounds(problem.targets)), problem.penalty_rate)
 
 
 @kernel
-def _least_in_groups(scores: Floats, group_start: Ints) -> Ints:
+def _choose_freely(scores: Floats, group_start: Ints, vertex: Ints, always_swarm: bool, seed: int) -> Ints:
+    """Each group's response before it has a target. This also seeds the thread's swarms for the solve."""
+    np.random.seed(seed)
     rows = group_start[:-1].copy()
     for group in range(len(rows)):
-        for row in range(group_start[group], group_start[group + 1]):
-            if scores[row] < scores[rows[group]]:
-                rows[group] = row
+        first, end = group_start[group], group_start[group + 1]
+        if always_swarm:
+            rows[group] = swarm_group(scores, vertex, first, end)
+        else:
+            for row in range(first, end):
+                if scores[row] < scores[rows[group]]:
+                    rows[group] = row
     return rows

@@ -1,0 +1,104 @@
+"""After the cascade, the plant and then each system search combinations of their groups' close seconds.
+
+Services are discrete, so the cascade leaves some room under a cap unused, or overshoots it a little. Only a
+change in several groups at once can mend that.
+"""
+
+import numpy as np
+
+from smcn_twin.configure.cascade import TOLERANCE, Tree
+from smcn_twin.configure.goal import NOTHING, SCORE, Goal, Total, merit, plus, price_rows, total_of
+from smcn_twin.configure.kernel import kernel
+from smcn_twin.configure.problem import Floats, Ints
+from smcn_twin.configure.search import Menu, search
+
+MAX_ROUNDS = 8
+CLOSE = 0.01
+"""Further above the bound than this share, a round without gain may be bad luck, and new swarms try again."""
+MAX_OFFERS = 48
+"""How many rows a vertex weighs against its present ones."""
+
+
+@kernel
+def rebalance(tree: Tree, goal: Goal, rows: Ints, multipliers: Floats, always_swarm: bool) -> None:
+    """Improve `rows` in place, until equation 29 holds or the rounds run out."""
+    regret = np.empty(len(tree.table))
+    bound = price_rows(tree.table, tree.group_start, goal, multipliers, regret)
+    total = total_of(NOTHING, tree.table, rows)
+    systems = len(tree.system_start) - 1
+    for _ in range(MAX_ROUNDS):
+        previous = merit(total, goal)
+        for system in range(-1, systems):
+            groups = tree.members
+            if system >= 0:
+                groups = groups[tree.system_start[system] : tree.system_start[system + 1]]
+            offers = _offers(tree, goal, groups, rows, regret, merit(total, goal) - bound)
+            if len(offers):
+                total = _combine(tree, goal, groups, rows, offers, total, always_swarm)
+            if system < 0 and len(offers) < MAX_OFFERS:
+                break  # The plant saw every offer, which leaves the systems nothing to add.
+        value = merit(total, goal)
+        if previous - value <= TOLERANCE * abs(previous) and value - bound <= CLOSE * abs(value):
+            return
+
+
+@kernel
+def _offers(tree: Tree, goal: Goal, groups: Ints, rows: Ints, regret: Floats, gap: float) -> Ints:
+    """The cheapest rows to change to, cheapest first. A row whose regret exceeds `gap` cannot improve."""
+    offers, extra = np.empty(MAX_OFFERS + 1, np.int64), np.empty(MAX_OFFERS + 1)
+    count = 0
+    for group in groups:
+        for row in range(tree.group_start[group], tree.group_start[group + 1]):
+            if row == rows[group] or regret[row] >= gap:
+                continue
+            place, cost = count, regret[row] - regret[rows[group]]
+            if (count == MAX_OFFERS and cost >= extra[count - 1]) or _is_dominated(tree, goal, group, row):
+                continue
+            while place > 0 and extra[place - 1] > cost:
+                offers[place], extra[place] = offers[place - 1], extra[place - 1]
+                place -= 1
+            offers[place], extra[place] = row, cost
+            count = min(count + 1, MAX_OFFERS)
+    return offers[:count]
+
+
+@kernel
+def _is_dominated(tree: Tree, goal: Goal, group: int, row: int) -> bool:
+    """Whether another row of the group scores less, and uses no more of anything that is limited."""
+    table = tree.table
+    for other in range(tree.group_start[group], tree.group_start[group + 1]):
+        better = table[other, SCORE] < table[row, SCORE]
+        for k in range(4):
+            better &= table[other, k] <= table[row, k] or min(goal.caps[k], goal.targets[k]) == np.inf
+        if better:
+            return True
+    return False
+
+
+@kernel
+def _combine(
+    tree: Tree, goal: Goal, groups: Ints, rows: Ints, offers: Ints, total: Total, always_swarm: bool
+) -> Total:
+    """Search the menu that has a slot for each group with an offer, and return the plant's new total."""
+    slot_group, start = np.empty(len(offers), np.int64), np.zeros(len(offers) + 1, np.int64)
+    option_row = np.empty(2 * len(offers) + 1, np.int64)
+    slots = 0
+    for group in groups:
+        option_row[start[slots]] = rows[group]
+        end = start[slots] + 1
+        for row in offers:
+            if tree.group_start[group] <= row < tree.group_start[group + 1]:
+                option_row[end] = row
+                end += 1
+        if end > start[slots] + 1:
+            total = plus(total, tree.table, rows[group], -1.0)
+            slot_group[slots], start[slots + 1] = group, end
+            slots += 1
+    table = np.empty((start[slots], 5))
+    for option in range(start[slots]):
+        for column in range(5):
+            table[option, column] = tree.table[option_row[option], column]
+    choice = search(Menu(start[: slots + 1], table, total), goal, always_swarm)
+    for slot in range(slots):
+        rows[slot_group[slot]] = option_row[choice[slot]]
+    return total_of(total, table, choice)
