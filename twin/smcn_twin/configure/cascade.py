@@ -168,4 +168,6 @@ def _swarm_least(values: Floats) -> int:
     start[1] = len(values)
     for option in range(len(values)):
         table[option, SCORE] = values[option]
-    return int(search(Menu(start, table, NOTHING), Goal(_NO_LIMIT, _NO_LIMIT, 0.0), np.bool_(True))[0])
+    return int(
+        search(Menu(start, table, NOTHING), Goal(_NO_LIMIT, _NO_LIMIT, 0.0, 0.0), 0.0, np.bool_(True))[0]
+    )

@@ -27,6 +27,8 @@ class Goal(NamedTuple):
     caps: Four
     targets: Four
     penalty_rate: float
+    """The price of one span over a target."""
+    cap_rate: float = STEEP
 
 
 @kernel
@@ -52,7 +54,7 @@ def merit(total: Total, goal: Goal) -> float:
     """The score plus what the limits charge. Less is better."""
     value = total[SCORE]
     for k in range(4):
-        value += STEEP * max(total[k] - goal.caps[k], 0.0)
+        value += goal.cap_rate * max(total[k] - goal.caps[k], 0.0)
         value += goal.penalty_rate * max(total[k] - goal.targets[k], 0.0)
     return value
 

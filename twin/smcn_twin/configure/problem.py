@@ -33,7 +33,7 @@ class Scale(Struct, frozen=True, eq=False):
 
     @classmethod
     def of(cls, services: Iterable[Service]) -> Self:
-        kpis = np.array([service.kpis for service in services] or [(0, 0, 0, 0)], dtype=np.float64)
+        kpis = np.array([service.kpis for service in services] or [Kpis(0, 0, 0, 0)], dtype=np.float64)
         low, high = kpis.min(axis=0), kpis.max(axis=0)
         span = high - low
         if span[_WAIT] == 0:

@@ -25,6 +25,7 @@ def rebalance(tree: Tree, goal: Goal, rows: Ints, multipliers: Floats, always_sw
     regret = np.empty(len(tree.table))
     bound = price_rows(tree.table, tree.group_start, goal, multipliers, regret)
     total = total_of(NOTHING, tree.table, rows)
+    soft_rate = max(multipliers[0], multipliers[1], multipliers[2], multipliers[3])
     systems = len(tree.system_start) - 1
     for _ in range(MAX_ROUNDS):
         previous = merit(total, goal)
@@ -34,7 +35,7 @@ def rebalance(tree: Tree, goal: Goal, rows: Ints, multipliers: Floats, always_sw
                 groups = groups[tree.system_start[system] : tree.system_start[system + 1]]
             offers = _offers(tree, goal, groups, rows, regret, merit(total, goal) - bound)
             if len(offers):
-                total = _combine(tree, goal, groups, rows, offers, total, always_swarm)
+                total = _combine(tree, goal, groups, rows, offers, total, soft_rate, always_swarm)
             if system < 0 and len(offers) < MAX_OFFERS:
                 break  # The plant saw every offer, which leaves the systems nothing to add.
         value = merit(total, goal)
@@ -77,7 +78,14 @@ def _is_dominated(tree: Tree, goal: Goal, group: int, row: int) -> bool:
 
 @kernel
 def _combine(
-    tree: Tree, goal: Goal, groups: Ints, rows: Ints, offers: Ints, total: Total, always_swarm: bool
+    tree: Tree,
+    goal: Goal,
+    groups: Ints,
+    rows: Ints,
+    offers: Ints,
+    total: Total,
+    soft_rate: float,
+    always_swarm: bool,
 ) -> Total:
     """Search the menu that has a slot for each group with an offer, and return the plant's new total."""
     slot_group, start = np.empty(len(offers), np.int64), np.zeros(len(offers) + 1, np.int64)
@@ -98,7 +106,7 @@ def _combine(
     for option in range(start[slots]):
         for column in range(5):
             table[option, column] = tree.table[option_row[option], column]
-    choice = search(Menu(start[: slots + 1], table, total), goal, always_swarm)
+    choice = search(Menu(start[: slots + 1], table, total), goal, soft_rate, always_swarm)
     for slot in range(slots):
         rows[slot_group[slot]] = option_row[choice[slot]]
     return total_of(total, table, choice)

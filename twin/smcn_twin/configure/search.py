@@ -19,6 +19,8 @@ SCATTERED_SLOTS = 4.0
 INERTIA = 0.73
 PULL = 1.5
 """Both ct1 and ct2 of the paper's equation 27."""
+RATE_RATIO = 1.2
+"""Each particle settles under caps this much harder than the one before, so that they end apart."""
 _GAIN = 1e-12
 
 
@@ -32,20 +34,29 @@ class Menu(NamedTuple):
 
 
 @kernel
-def search(menu: Menu, goal: Goal, always_swarm: bool) -> Ints:
-    """An option for each slot, never worse than the present choice."""
+def search(menu: Menu, goal: Goal, soft_rate: float, always_swarm: bool) -> Ints:
+    """An option for each slot, never worse than the present choice.
+
+    A swarm flies with the caps softened to `soft_rate` a span, so that it can cross them to reach a better
+    side. Each particle's best choice then settles by exchanges: under soft caps first, then under hard ones.
+    """
     combinations = 1.0
     for slot in range(len(menu.start) - 1):
         combinations *= menu.start[slot + 1] - menu.start[slot]
     if combinations <= HANDFUL and not always_swarm:
         return _enumerate(menu, goal)
-    found = _swarm(menu, goal, int(min(combinations, PARTICLES)))
-    best, least = 0, np.inf
+    caps, targets, penalty_rate, cap_rate = goal
+    found = _swarm(menu, Goal(caps, targets, penalty_rate, soft_rate), int(min(combinations, PARTICLES)))
+    best = menu.start[:-1].copy()
+    least = _exchange(menu, goal, best)
     for particle in range(len(found)):
-        value = _exchange(menu, goal, found[particle])
+        choice = found[particle]
+        rate = min(soft_rate * RATE_RATIO**particle, cap_rate)
+        _exchange(menu, Goal(caps, targets, penalty_rate, rate), choice)
+        value = _exchange(menu, goal, choice)
         if value < least - _GAIN:
-            best, least = particle, value
-    return found[best]
+            best, least = choice, value
+    return best
 
 
 @kernel

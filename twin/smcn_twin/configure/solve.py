@@ -29,10 +29,11 @@ def solve(problem: Problem, solver: Solver = "atc", seed: int = 0) -> Solution:
     return problem.assess(rows, iterations, "converged" if converged else "iterations")
 
 
-def warm_up() -> None:
-    """Load the kernels, or compile them if this is their first use."""
-    group_start, system = np.array([0, 2]), np.array([0])
-    solve(Problem(np.eye(2, 4), group_start, np.arange(2), system, Scale.of(()), DEFAULT_WEIGHTS, Limits(0, 0)))
+def warm_up(solver: Solver = "atc") -> None:
+    """Load the kernels, or compile them if this is their first use. For `exact`, load HiGHS."""
+    # Neither row meets these caps, which takes the solve through every kernel.
+    rows, scale, caps = np.eye(2, 4), Scale.of(()), Limits(cost=0.0, time_s=0.0)
+    solve(Problem(rows, np.array([0, 2]), np.arange(2), np.array([0]), scale, DEFAULT_WEIGHTS, caps), solver)
 
 
 def _tree(problem: Problem, scores: Floats) -> Tree:

@@ -1,0 +1,151 @@
+"""Measures the configuration solver, with HiGHS as its peer in the same run.
+
+Run `python -m benchmarks.configure`. It exits 1 if a row misses its goal.
+"""
+
+import itertools
+import random
+import statistics
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.resources import files
+from time import perf_counter
+from typing import NamedTuple, TypeVar
+
+from msgspec.structs import replace
+from rich.console import Console
+from rich.table import Table
+
+from smcn_twin.configure.problem import Problem
+from smcn_twin.configure.selection import Report, Selection
+from smcn_twin.configure.solve import solve, warm_up
+from smcn_twin.files.plant import load_plant
+from smcn_twin.model.plant import Limits, Plant, Service, Vertex
+
+T = TypeVar("T")
+
+CAP_SHARE = 0.92
+CELLS_IN_SYSTEM = 4
+LARGE_CELLS = 2500
+LARGE_PLANTS = 3
+SMALL_PLANTS = 100
+REPEATS = 1000
+# The least and greatest cost, setup_s, process_s, wait_s and energy of the paper's printed machines.
+RANGES = ((21, 99), (91, 234), (975, 2644), (726, 1465), (23, 55))
+
+
+class Row(NamedTuple):
+    measure: str
+    goal: str
+    result: str
+    met: bool
+
+
+def random_plant(cells: int, seed: int) -> Plant:
+    """Each cell has three machines of three services."""
+    draw = random.Random(seed)
+    vertices = []
+    for cell in range(cells):
+        system = f"s{cell // CELLS_IN_SYSTEM}"
+        vertices += [Vertex(system, "system"), Vertex(f"c{cell}", "cell", system)]
+        for machine in range(3):
+            figures = [[draw.randint(*span) for span in RANGES] for _ in range(3)]
+            services = [Service(str(n), c, s, p, w, e) for n, (c, s, p, w, e) in enumerate(figures)]
+            vertices.append(Vertex(f"m{cell}-{machine}", "machine", f"c{cell}", tuple(services)))
+    return Plant("benchmark", {vertex.id: vertex for vertex in vertices})
+
+
+def capped_problem(cells: int, seed: int) -> Problem:
+    selection = Selection(random_plant(cells, seed))
+    free = selection.report().totals
+    return replace(selection.problem, caps=Limits(cost=free.cost * CAP_SHARE, energy=free.energy * CAP_SHARE))
+
+
+def timed(call: Callable[[], T]) -> tuple[T, float]:
+    """The result, and the milliseconds that it took."""
+    started = perf_counter()
+    result = call()
+    return result, (perf_counter() - started) * 1000
+
+
+def latency(times_ms: list[float]) -> tuple[str, float]:
+    p99_ms = statistics.quantiles(times_ms, n=100)[-1]
+    return f"p50 {statistics.median(times_ms):.2f} ms, p99 {p99_ms:.2f} ms", p99_ms
+
+
+def engine_factory() -> Row:
+    """From the loaded plant to the report."""
+    plant = load_plant(str(files("smcn.plants") / "engine-factory" / "plant.toml"))
+    runs = [timed(lambda: Selection(plant).report()) for _ in range(REPEATS)]
+    peer = [timed(lambda: Selection(plant, solver="exact").report()) for _ in range(20)]
+    exact = all(abs(report.objective - peer[0][0].objective) < 1e-9 for report, _ in runs)
+    text, p99_ms = latency([ms for _, ms in runs])
+    peer_ms = statistics.median(ms for _, ms in peer)
+    result = f"{text}, {'exact' if exact else 'NOT exact'}; HiGHS {peer_ms:.2f} ms"
+    return Row(f"{len(plant.vertices)} vertices", "≤ 2 ms, exact", result, exact and p99_ms <= 2)
+
+
+def races(cells: int) -> Iterator[tuple[float, float, float]]:
+    """For each feasible plant, ATC's gap, its milliseconds and HiGHS's. A missed cap is an infinite gap."""
+    for seed in itertools.count():
+        problem = capped_problem(cells, seed)
+        best, peer_ms = timed(partial(solve, problem, "exact"))
+        if best.feasible:
+            found, ms = timed(partial(solve, problem, "atc"))
+            yield found.objective / best.objective - 1 if found.feasible else float("inf"), ms, peer_ms
+
+
+def small_plants() -> Row:
+    gaps, times_ms, peer_ms = zip(*itertools.islice(races(16), SMALL_PLANTS), strict=True)
+    result = (
+        f"mean gap {statistics.fmean(gaps):.4%}, worst {max(gaps):.3%}; "
+        f"{statistics.fmean(times_ms):.2f} ms; HiGHS {statistics.fmean(peer_ms):.1f} ms"
+    )
+    measure = f"caps, 16 cells, {SMALL_PLANTS} feasible plants"
+    return Row(measure, "mean gap ≤ 0.3%", result, statistics.fmean(gaps) <= 0.003)
+
+
+def large_plants() -> Row:
+    gaps, times_ms, peer_ms = zip(*itertools.islice(races(LARGE_CELLS), LARGE_PLANTS), strict=True)
+    speed_up = min(peer / own for peer, own in zip(peer_ms, times_ms, strict=True))
+    result = (
+        f"worst gap {max(gaps):.4%}, least speed-up {speed_up:.0f}; "
+        f"{statistics.fmean(times_ms):.1f} ms; HiGHS {statistics.fmean(peer_ms):.0f} ms"
+    )
+    measure = f"caps, {LARGE_CELLS:,} cells, {LARGE_PLANTS} plants"
+    return Row(measure, "gap ≤ 0.1%, speed-up ≥ 30", result, max(gaps) <= 0.001 and speed_up >= 30)
+
+
+def vertex_events() -> Row:
+    """Selected machines fail one after another, then half of them return. Each time includes the new report."""
+    plant = random_plant(LARGE_CELLS, 0)
+    selection = Selection(plant)
+    failed = [choice.vertex for choice in random.Random(0).sample(selection.report().selection, REPEATS)]
+
+    def event(vertex: str, online: bool) -> Report:
+        selection.set_online(vertex, online)
+        return selection.report()
+
+    times_ms = [timed(partial(event, vertex, False))[1] for vertex in failed]
+    times_ms += [timed(partial(event, vertex, True))[1] for vertex in failed[::2]]
+    peer, peer_ms = timed(partial(solve, Selection(plant, failed[1::2]).problem, "exact"))
+    exact = selection.report().objective <= peer.objective + 1e-9
+    text, p99_ms = latency(times_ms)
+    result = f"{text}, {'exact' if exact else 'NOT exact'}; HiGHS from scratch {peer_ms:.0f} ms"
+    return Row(f"one vertex event, {LARGE_CELLS:,} cells", "≤ 2 ms", result, exact and p99_ms <= 2)
+
+
+def main() -> int:
+    warm_up("atc")
+    warm_up("exact")
+    rows = [engine_factory(), small_plants(), large_plants(), vertex_events()]
+    table = Table("measure", "goal", "result", "met")
+    for row in rows:
+        table.add_row(row.measure, row.goal, row.result, "yes" if row.met else "NO")
+    Console(markup=False).print(table)
+    return 0 if all(row.met for row in rows) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
