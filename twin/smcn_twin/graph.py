@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable
+from typing import cast
 
 import networkx as nx
 from msgspec import Struct
@@ -42,29 +43,47 @@ def measure(vertices: Collection[str], edges: Iterable[tuple[str, str]]) -> Metr
     graph.add_edges_from(edges)
     if not graph:
         return Metrics(0, 0, 0.0, 0, 0.0, 0.0, {}, 0)
-    pieces = list(nx.connected_components(graph))
     return Metrics(
         vertices=len(graph),
         edges=graph.number_of_edges(),
         mean_degree=2 * graph.number_of_edges() / len(graph),
-        diameter=max(_diameter(graph, piece) for piece in pieces),
+        diameter=_diameter(graph),
         density=float(nx.density(graph)),
         mean_clustering=_mean_clustering(graph),
         degree_distribution=dict(sorted(Counter(len(graph[vertex]) for vertex in graph).items())),
-        components=len(pieces),
+        components=nx.number_connected_components(graph),
     )
 
 
-def _diameter(graph: "nx.Graph[str]", piece: set[str]) -> int:
-    if len(piece) <= 2:
-        return len(piece) - 1
-    # A copy, since searches through a subgraph view are several times slower.
-    return int(nx.diameter(nx.Graph(list(graph.edges(piece))), usebounds=True))
+def _diameter(graph: "nx.Graph[str]") -> int:
+    """Strip the trees that hang off the cycles, and search only the rest.
+
+    The bounded search alone starts from every vertex when all are equally remote, as the machines of a
+    regular plant are. So each tree is replaced by one path that is as long as the tree is high.
+    """
+    core: nx.Graph[object] = nx.Graph(list(graph.edges))
+    heights: Counter[object] = Counter()
+    longest = 0
+    leaves = [vertex for vertex in core if len(core[vertex]) == 1]
+    while leaves:
+        leaf = leaves.pop()
+        for stem in list(core[leaf]):
+            core.remove_edge(leaf, stem)
+            longest = max(longest, heights[stem] + 1 + heights[leaf])
+            heights[stem] = max(heights[stem], 1 + heights[leaf])
+            if len(core[stem]) == 1:
+                leaves.append(stem)
+    core.remove_nodes_from(list(nx.isolates(core)))
+    for vertex in list(core):
+        nx.add_path(core, [vertex, *((vertex, depth) for depth in range(heights[vertex]))])
+    # Copies, since a search through a subgraph view is several times slower.
+    pieces = (core.subgraph(piece).copy() for piece in nx.connected_components(core))
+    return max([longest, *(int(nx.diameter(piece, usebounds=True)) for piece in pieces)])
 
 
 def _mean_clustering(graph: "nx.Graph[str]") -> float:
     # nx.average_clustering reads a hub's neighbours anew for each of them, which is quadratic on a star.
-    triangles = nx.triangles(graph)
+    triangles = cast("dict[str, int]", nx.triangles(graph))
     degrees = ((vertex, len(graph[vertex])) for vertex in graph)
     shares = (2 * triangles[vertex] / (degree * (degree - 1)) for vertex, degree in degrees if degree > 1)
     return sum(shares) / len(graph)

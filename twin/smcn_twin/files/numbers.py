@@ -14,6 +14,8 @@ def _spelling(mark: str, separator: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?(?:(?:{grouped}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
+# The usual spellings, which mean the same under either mark and need no closer look.
+_PLAIN = re.compile(r"[0-9]+(\.[0-9]{1,2})?")
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 
@@ -29,13 +31,13 @@ def _readings(text: str) -> dict[str, float]:
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks that these numbers prove to be in use: 2,5 proves the comma, and 1,200 nothing."""
-    marked = (_readings(text) for text in set(texts) if "." in text or "," in text)
+    marked = (_readings(text) for text in texts if "." in text or "," in text)
     return {mark for readings in marked if len(readings) == 1 for mark in readings}
 
 
 def parse_number(text: str, mark: str | None) -> float:
     """`mark` is the file's decimal mark, if it is known. Raises ValueError with the cause."""
-    if text.isascii() and text.isdigit():
+    if _PLAIN.fullmatch(text):
         return float(text)
     readings = _readings(text)
     values = set(readings.values())

@@ -119,6 +119,7 @@ def read_toml(path: Path) -> Section:
     text = read_text(path)
     try:
         table = tomllib.loads(text)
+        repr(table)  # Python parses some values that it cannot print, and messages quote values.
     except tomllib.TOMLDecodeError as error:
         raise _syntax_fault(path, text, str(error)) from None
     except (ValueError, RecursionError):
@@ -129,7 +130,7 @@ def read_toml(path: Path) -> Section:
             path, "format", f"is newer than format {FORMAT}, which this smcn reads; upgrade smcn"
         )
     if type(version) is not int or version != FORMAT:
-        raise InputError(path, "format", f"the file must start with the line: format = {FORMAT}")
+        raise InputError(path, "format", f"is missing or wrong; the file must start with: format = {FORMAT}")
     return Section(path, "", table)
 
 

@@ -1,5 +1,6 @@
 """Service tables: a row for each service of each machine and vehicle."""
 
+import re
 from pathlib import Path
 
 from smcn_twin.errors import InputError
@@ -20,12 +21,15 @@ def read_services(path: Path, tree: Tree) -> dict[str, Row]:
     rows = parse_table(read_text(path), path, COLUMNS)
     if not rows:
         raise InputError(path, "", "has no rows below its header")
+    # An export that takes the service column for numbers writes 1.0 for 1, all the way down.
+    numbered = all(re.fullmatch("([0-9]+[.,]0+)?", row.text("service")) for row in rows)
     listed: dict[str, Row] = {}
     for row in rows:
         device = _device(row, tree)
         listed.setdefault(device.id, row)
         if any(row.text(column) for column in ("service", "process", *AMOUNTS)):
-            tree.add_service(device, _service(row), row.place("service"))
+            name = re.sub("[.,]0+", "", row.text("service")) if numbered else row.text("service")
+            tree.add_service(device, _service(name, row), row.place("service"))
     return listed
 
 
@@ -48,10 +52,10 @@ def _device(row: Row, tree: Tree) -> Draft:
     return device
 
 
-def _service(row: Row) -> Service:
+def _service(name: str, row: Row) -> Service:
     process = row.text("process")
     return Service(
-        id=row.place("service").valid_id(row.text("service"), MAX_SERVICE_ID_BYTES),
+        id=row.place("service").valid_id(name, MAX_SERVICE_ID_BYTES),
         process=row.place("process").valid_id(process) if process else None,
         **{column: row.amount(column) for column in AMOUNTS},
     )

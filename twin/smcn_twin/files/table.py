@@ -16,9 +16,11 @@ from smcn_twin.files.numbers import MAX_AMOUNT, decimal_marks, parse_number
 from smcn_twin.files.place import Place, quoted
 from smcn_twin.files.text import UNREADABLE, UNREADABLE_CAUSE
 
-MAX_ROWS = 250_000
+MAX_LINES = 250_000
 MAX_HEADER_LINE = 50
 _DELIMITERS = ",;\t|"
+# Chinese and Japanese keyboards type full-width forms of ASCII; pasted text brings zero-width spaces.
+_PLAIN_FORMS = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | dict.fromkeys((0x200B, 0xFEFF))
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,9 @@ class Row:
 
 def parse_table(text: str, source: object, columns: Columns) -> list[Row]:
     """The rows below the header that hold anything. `source` names the file in messages."""
-    lines = io.StringIO(text.rstrip())
-    if text.rstrip().count("\n") > MAX_ROWS:
-        raise InputError(source, "", f"has more than the limit of {MAX_ROWS:,} rows")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(source, "", f"has more than the limit of {MAX_LINES:,} lines")
+    lines = io.StringIO(text)
     header_line, delimiter, header = _find_header(lines, source, columns)
     positions = _positions(header, Place(source, f"line {header_line}"), columns)
     lines.seek(0)
@@ -77,9 +79,10 @@ def parse_table(text: str, source: object, columns: Columns) -> list[Row]:
     cells = [
         {name: record[at] for name, at in positions.items() if at < len(record)} for _, record in records
     ]
-    marks = decimal_marks(row.get(name, "") for row in cells for name in columns.numeric)
+    numbers = {row.get(name, "") for row in cells for name in columns.numeric}
+    marks = decimal_marks(numbers)
     # Where commas part the cells, 1.250 is a plain decimal unless some number has a comma as well.
-    if delimiter == "," and not any("," in row.get(name, "") for row in cells for name in columns.numeric):
+    if delimiter == "," and not any("," in number for number in numbers):
         marks.add(".")
     mark = marks.pop() if len(marks) == 1 else None
     return [Row(source, line, row, mark) for (line, _), row in zip(records, cells, strict=True)]
@@ -90,7 +93,7 @@ def _key(heading: str) -> str:
 
 
 def _trim(record: Sequence[str]) -> list[str]:
-    return [cell.strip().strip("\u200b\ufeff") for cell in record]
+    return [(cell if cell.isascii() else cell.translate(_PLAIN_FORMS)).strip() for cell in record]
 
 
 def _find_header(lines: io.StringIO, source: object, columns: Columns) -> tuple[int, str, list[str]]:

@@ -28,14 +28,17 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _SIGNS = "\xa0°€£§µ²³·«»\xd7\u2013\u2014\u2018\u2019“”„…"
 _LATIN = f"(?=.*[A-Za-z])[A-Za-zÀ-ž{_SIGNS}]+|[À-ž]|[{_SIGNS}]{{1,2}}"
+# One wide character amid small letters is two accented ones, as in Größe.
+_NOT_LATIN = "(?!.*[a-z][^A-Za-z][a-z])"
 # What a word looks like in the scripts that each code page is used for.
 _CODE_PAGES = {
     "cp1252": re.compile(_LATIN),
     "cp1250": re.compile(_LATIN),
+    "cp1254": re.compile(_LATIN),
     "cp1251": re.compile(f"[\u0400-\u045f{_SIGNS}]+"),
     "cp1253": re.compile(f"[\u0386-\u03ce{_SIGNS}]+"),
-    "gb2312": re.compile("[A-Za-z\u3000-\u3011\u4e00-\u9fff\uff01-\uff5e]+"),
-    "euc_kr": re.compile("[A-Za-z\uac00-\ud7a3]+"),
+    "gb2312": re.compile(f"{_NOT_LATIN}[A-Za-z\u3000-\u3011\u4e00-\u9fff\uff01-\uff5e]+"),
+    "euc_kr": re.compile(f"{_NOT_LATIN}[A-Za-z\uac00-\ud7a3]+"),
 }
 
 

@@ -40,6 +40,7 @@ class Draft:
 class Tree:
     def __init__(self) -> None:
         self.drafts: dict[str, Draft] = {}
+        self._spellings: dict[tuple[Kind, str], Draft] = {}
         self._service_count = 0
 
     def draft(self, name: str, kind: Kind, place: Place) -> Draft:
@@ -49,6 +50,9 @@ class Tree:
             if len(self.drafts) == MAX_VERTICES:
                 raise place.fault(f"the plant has more than the limit of {MAX_VERTICES:,} vertices")
             draft = self.drafts[name] = Draft(place.vertex_id(name), kind, place)
+            first = self._spellings.setdefault((kind, name.casefold()), draft)
+            if first is not draft:
+                raise place.fault(f"{name!r} differs only in case from {first.id!r} ({_cite(first.place)})")
         elif draft.kind != kind:
             raise place.fault(
                 f"duplicate id: {name!r} is a {draft.kind} ({_cite(draft.place)}), not a {kind}"
