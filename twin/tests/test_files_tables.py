@@ -79,7 +79,7 @@ def test_a_name_that_only_one_reading_fits_is_taken(load, name, page):
     ("name", "page"),
     [
         ("Vrtačka", "cp1250"),
-        ("Kalıp", "cp1254"),
+        ("Kal\u0131p", "cp1254"),
         ("Пила", "cp1251"),
         ("선반", "cp949"),
         ("フライス盤", "cp932"),
