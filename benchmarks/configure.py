@@ -118,7 +118,7 @@ def large_plants() -> Row:
 
 
 def vertex_events() -> Row:
-    """Selected machines fail one after another, then half of them return. Each time includes the new report."""
+    """Selected machines fail in turn, then half of them return. Each time includes the new report."""
     plant = random_plant(LARGE_CELLS, 0)
     selection = Selection(plant)
     failed = [choice.vertex for choice in random.Random(0).sample(selection.report().selection, REPEATS)]

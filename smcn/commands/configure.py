@@ -1,5 +1,8 @@
 """`smcn configure`: the best services for one part that visits every cell."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Annotated
@@ -63,7 +66,8 @@ def configure(
         if name not in plant.vertices:
             raise InputError("--remove", "", f"the plant has no {name!r}{suggestion(name, plant.vertices)}")
 
-    report, used, solve_ms = _solve(plant, offline, solver, int(seed))
+    with _stdout_discarded():
+        report, used, solve_ms = _solve(plant, offline, solver, int(seed))
     if as_json:
         print_json(msgspec.to_builtins(report) | {"solver": used, "solve_ms": solve_ms})
     else:
@@ -93,6 +97,19 @@ def _solve(plant: "Plant", offline: list[str], solver: "Solver", seed: int) -> "
     from smcn_twin.configure.exact import explain_infeasible
 
     raise InfeasibleError(explain_infeasible(selection.problem))
+
+
+@contextmanager
+def _stdout_discarded() -> Iterator[None]:
+    """HiGHS now and then prints a line of its own from C++, which would spoil the JSON document."""
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _items(values: list[str] | None) -> list[str]:

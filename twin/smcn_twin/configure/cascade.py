@@ -93,7 +93,7 @@ def _first_stiffness(tree: Tree, goal: Goal) -> Floats:
 def _set_plant_target(
     goal: Goal, response: Total, multipliers: Floats, stiffness: Floats, target: Floats
 ) -> None:
-    """The plant's local problem has a closed form: the totals nearest to the response that its limits allow."""
+    """The plant's local problem, in closed form: the totals nearest the response that its limits allow."""
     for k in range(4):
         target[k] = response[k]
         if stiffness[k] > 0:
@@ -168,6 +168,8 @@ def _swarm_least(values: Floats) -> int:
     start[1] = len(values)
     for option in range(len(values)):
         table[option, SCORE] = values[option]
+    # Numba would compile the search a second time for a literal True.
+    always_swarm = bool(len(values))
     return int(
-        search(Menu(start, table, NOTHING), Goal(_NO_LIMIT, _NO_LIMIT, 0.0, 0.0), 0.0, np.bool_(True))[0]
+        search(Menu(start, table, NOTHING), Goal(_NO_LIMIT, _NO_LIMIT, 0.0, 0.0), 0.0, always_swarm)[0]
     )

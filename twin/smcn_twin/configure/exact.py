@@ -12,16 +12,18 @@ PROVED_ROWS = 2000
 DEFAULT_GAP = 1e-4
 
 _INFEASIBLE = 2
+_GREATEST_SPAN = 1e4
+_GREATEST_COST = 1e3
 _UNBOUNDED = np.full(4, np.inf)
 
 
 def solve_exactly(problem: Problem) -> Solution:
     """The optimum or, if the caps cannot be met, the choice that exceeds them by the fewest spans."""
-    caps, span = bounds(problem.caps), problem.scale.span
-    rows = _minimise(problem, problem.scores(), caps, bounds(problem.targets), problem.penalty_rate / span)
+    caps = bounds(problem.caps)
+    rows = _minimise(problem, problem.scores(), caps, bounds(problem.targets), problem.penalty_rate)
     if rows is not None:
         return problem.assess(rows)
-    rows = _minimise(problem, np.zeros(len(problem.kpis)), _UNBOUNDED, caps, 1 / span)
+    rows = _minimise(problem, np.zeros(len(problem.kpis)), _UNBOUNDED, caps, 1.0)
     assert rows is not None
     return problem.assess(rows, stop="infeasible")
 
@@ -38,7 +40,7 @@ def explain_infeasible(problem: Problem) -> str:
         return "; ".join(reasons)
     held = _UNBOUNDED.copy()
     for k in np.flatnonzero(np.isfinite(caps)):
-        rows = _minimise(problem, problem.kpis[:, k], held, _UNBOUNDED, np.zeros(4))
+        rows = _minimise(problem, problem.kpis[:, k], held, _UNBOUNDED, 0.0)
         if rows is not None and (reached := problem.kpis[rows, k].sum()) > caps[k] + CAP_TOLERANCE:
             others = " and ".join(f"{names[j]}={held[j]:.10g}" for j in np.flatnonzero(np.isfinite(held)))
             return (
@@ -49,8 +51,8 @@ def explain_infeasible(problem: Problem) -> str:
     return "the caps cannot be met together"
 
 
-def _minimise(problem: Problem, scores: Floats, hard: Floats, soft: Floats, rate: Floats) -> Ints | None:
-    """Choose rows with totals under `hard`, paying `rate` for each unit over `soft`. None if there are none.
+def _minimise(problem: Problem, scores: Floats, hard: Floats, soft: Floats, rate: float) -> Ints | None:
+    """Choose rows with totals under `hard`, paying `rate` for each span over `soft`. None if there are none.
 
     The variables are a binary for each row, then the excess over each finite soft limit.
     """
@@ -58,13 +60,18 @@ def _minimise(problem: Problem, scores: Floats, hard: Floats, soft: Floats, rate
     capped, aimed = np.isfinite(hard), np.isfinite(soft)
     extra = int(aimed.sum())
     one_each = csr_array((np.ones(count), np.arange(count), problem.group_start), shape=(groups, count))
-    use = problem.kpis.T
+    costs = np.append(scores, np.full(extra, rate))
+    # HiGHS's tolerances are absolute. A cap's row keeps its own unit unless that would swamp them.
+    span = problem.scale.span
+    unit = np.maximum(span / _GREATEST_SPAN, 1.0)
+    hard_rows = np.hstack([(problem.kpis / unit).T, np.zeros((4, extra))])
+    soft_rows = np.hstack([(problem.kpis / span).T[aimed], -np.eye(extra)])
     result = milp(
-        np.concatenate([scores, rate[aimed]]),
+        costs * _GREATEST_COST / (np.abs(costs).max() or 1.0),
         constraints=[
             LinearConstraint(hstack([one_each, csr_array((groups, extra))], format="csr"), 1, 1),
-            LinearConstraint(np.hstack([use, np.zeros((4, extra))])[capped], ub=hard[capped]),
-            LinearConstraint(np.hstack([use[aimed], -np.eye(extra)]), ub=soft[aimed]),
+            LinearConstraint(hard_rows[capped], ub=(hard / unit)[capped]),
+            LinearConstraint(soft_rows, ub=(soft / span)[aimed]),
         ],
         integrality=np.repeat([1, 0], [count, extra]),
         bounds=Bounds(0, np.repeat([1, np.inf], [count, extra])),

@@ -15,8 +15,9 @@ from smcn_twin.configure.search import Menu, search
 MAX_ROUNDS = 8
 CLOSE = 0.01
 """Further above the bound than this share, a round without gain may be bad luck, and new swarms try again."""
-MAX_OFFERS = 48
-"""How many rows a vertex weighs against its present ones."""
+WIDTHS = (12, 18, 28, 48)
+"""How many rows the plant weighs against its present ones, search after search. The best choice mostly lies
+among the first few, which a narrow search covers well."""
 
 
 @kernel
@@ -29,37 +30,42 @@ def rebalance(tree: Tree, goal: Goal, rows: Ints, multipliers: Floats, always_sw
     systems = len(tree.system_start) - 1
     for _ in range(MAX_ROUNDS):
         previous = merit(total, goal)
-        for system in range(-1, systems):
-            groups = tree.members
-            if system >= 0:
-                groups = groups[tree.system_start[system] : tree.system_start[system + 1]]
-            offers = _offers(tree, goal, groups, rows, regret, merit(total, goal) - bound)
-            if len(offers):
-                total = _combine(tree, goal, groups, rows, offers, total, soft_rate, always_swarm)
-            if system < 0 and len(offers) < MAX_OFFERS:
-                break  # The plant saw every offer, which leaves the systems nothing to add.
+        crowded = False
+        for width in WIDTHS:
+            offers = _offers(tree, goal, tree.members, rows, regret, merit(total, goal) - bound, width)
+            total = _combine(tree, goal, tree.members, rows, offers, total, soft_rate, always_swarm)
+            crowded = len(offers) == width
+            if not crowded:
+                break
+        # Only offers that the plant had no room for can give a system something to add.
+        for system in range(systems if crowded else 0):
+            groups = tree.members[tree.system_start[system] : tree.system_start[system + 1]]
+            offers = _offers(tree, goal, groups, rows, regret, merit(total, goal) - bound, WIDTHS[1])
+            total = _combine(tree, goal, groups, rows, offers, total, soft_rate, always_swarm)
         value = merit(total, goal)
         if previous - value <= TOLERANCE * abs(previous) and value - bound <= CLOSE * abs(value):
             return
 
 
 @kernel
-def _offers(tree: Tree, goal: Goal, groups: Ints, rows: Ints, regret: Floats, gap: float) -> Ints:
-    """The cheapest rows to change to, cheapest first. A row whose regret exceeds `gap` cannot improve."""
-    offers, extra = np.empty(MAX_OFFERS + 1, np.int64), np.empty(MAX_OFFERS + 1)
+def _offers(tree: Tree, goal: Goal, groups: Ints, rows: Ints, regret: Floats, gap: float, width: int) -> Ints:
+    """Up to `width` rows to change to, by least regret. One whose regret exceeds `gap` cannot improve."""
+    offers = np.empty(width + 1, np.int64)
     count = 0
     for group in groups:
         for row in range(tree.group_start[group], tree.group_start[group + 1]):
             if row == rows[group] or regret[row] >= gap:
                 continue
-            place, cost = count, regret[row] - regret[rows[group]]
-            if (count == MAX_OFFERS and cost >= extra[count - 1]) or _is_dominated(tree, goal, group, row):
+            if (count == width and regret[row] >= regret[offers[count - 1]]) or _is_dominated(
+                tree, goal, group, row
+            ):
                 continue
-            while place > 0 and extra[place - 1] > cost:
-                offers[place], extra[place] = offers[place - 1], extra[place - 1]
+            place = count
+            while place > 0 and regret[offers[place - 1]] > regret[row]:
+                offers[place] = offers[place - 1]
                 place -= 1
-            offers[place], extra[place] = row, cost
-            count = min(count + 1, MAX_OFFERS)
+            offers[place] = row
+            count = min(count + 1, width)
     return offers[:count]
 
 
@@ -88,6 +94,8 @@ def _combine(
     always_swarm: bool,
 ) -> Total:
     """Search the menu that has a slot for each group with an offer, and return the plant's new total."""
+    if not len(offers):
+        return total
     slot_group, start = np.empty(len(offers), np.int64), np.zeros(len(offers) + 1, np.int64)
     option_row = np.empty(2 * len(offers) + 1, np.int64)
     slots = 0

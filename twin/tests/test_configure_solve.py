@@ -1,0 +1,174 @@
+"""The solvers against each other, and HiGHS against brute force."""
+
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from smcn_twin.configure.cascade import MAX_ITERATIONS
+from smcn_twin.configure.exact import explain_infeasible
+from smcn_twin.configure.problem import Problem, Scale
+from smcn_twin.configure.solve import solve
+from smcn_twin.model.plant import DEFAULT_WEIGHTS, Kpis, Limits, Service
+
+SOLVERS = ["atc", "pso", "exact"]
+HEURISTICS = ["atc", "pso"]
+UNIT = Scale(np.zeros(4), np.ones(4), np.ones(4))
+
+
+def random_problem(seed, groups, most_rows=12):
+    """Ragged groups, systems in no order, and weights and biases that differ by seed."""
+    random = np.random.default_rng(seed)
+    sizes = random.integers(1, most_rows + 1, groups)
+    count = sizes.sum()
+    kpis = random.uniform([20, 1000, 700, 20], [100, 2900, 1500, 55], (count, 4)).round(1)
+    return Problem(
+        kpis,
+        np.cumsum([0, *sizes]),
+        np.cumsum(random.random(count) < 0.4),
+        random.integers(0, 4, groups),
+        Scale.of(Service("s", cost, 0, time_s, wait_s, energy) for cost, time_s, wait_s, energy in kpis),
+        Kpis(*random.dirichlet(np.full(4, 2.0))),
+        bias=random.uniform(0, 0.1, count) if seed % 2 else None,
+    )
+
+
+def reachable_limits(problem, seed):
+    """Limits on one to four KPIs, taken from the optimum under other weights: tight, but within reach."""
+    random = np.random.default_rng([seed, 1])
+    limited = random.permutation(4)[: 1 + seed % 4]
+    weights = Kpis(*(problem.weights[k] + random.random() * (k in limited) for k in range(4)))
+    totals = solve(replace(problem, weights=weights, bias=None)).totals
+    return Limits(*(totals[k] * 1.01 if k in limited else None for k in range(4)))
+
+
+def limit(problem, seed, kind):
+    caps, targets = reachable_limits(problem, seed), reachable_limits(problem, seed + 1)
+    if kind == "both":
+        return replace(problem, caps=caps, targets=targets)
+    return replace(problem, **{kind: caps})
+
+
+def paid(problem, solution):
+    return problem.scores()[solution.rows].sum() + solution.penalty
+
+
+def small(rows, starts, **fields):
+    kpis, groups = np.array(rows, dtype=float), len(starts) - 1
+    vertex, system = np.arange(len(rows)), np.zeros(groups, np.int64)
+    return Problem(kpis, np.array(starts), vertex, system, UNIT, DEFAULT_WEIGHTS, **fields)
+
+
+@pytest.mark.parametrize("kind", ["caps", "targets", "both"])
+def test_exact_equals_brute_force(kind):
+    for seed in range(12):
+        problem = limit(random_problem(seed, 4, most_rows=5), seed, kind)
+        ranges = [range(*pair) for pair in itertools.pairwise(problem.group_start)]
+        every = [problem.assess(np.array(rows)) for rows in itertools.product(*ranges)]
+        least = min(paid(problem, solution) for solution in every if solution.feasible)
+        assert paid(problem, solve(problem, "exact")) == pytest.approx(least, abs=1e-6)
+
+
+@pytest.mark.parametrize("solver", HEURISTICS)
+def test_without_limits_the_answer_is_exact(solver):
+    for seed in range(25):
+        problem = random_problem(seed, 1 + seed, most_rows=60)
+        assert solve(problem, solver, seed).rows.tolist() == solve(problem, "exact").rows.tolist()
+
+
+@pytest.mark.parametrize("kind", ["caps", "targets", "both"])
+def test_under_limits_the_heuristics_stay_near_the_optimum(kind):
+    gaps = {solver: [] for solver in HEURISTICS}
+    for seed in range(40):
+        problem = limit(random_problem(seed, 2 + seed), seed, kind)
+        least = paid(problem, solve(problem, "exact"))
+        for solver in HEURISTICS:
+            solution = solve(problem, solver, seed)
+            assert solution.feasible, (solver, seed)
+            assert (problem.group_start[:-1] <= solution.rows).all()
+            assert (solution.rows < problem.group_start[1:]).all()
+            gaps[solver].append(paid(problem, solution) / least - 1)
+    for found in gaps.values():
+        assert min(found) > -1e-6
+        assert np.mean(found) < 0.001
+        assert max(found) < 0.02
+
+
+def test_identical_cells_do_not_all_change_together():
+    problem = small([[1, 0, 0, 0], [0, 2, 0, 0]] * 300, range(0, 601, 2), caps=Limits(cost=200))
+    assert solve(problem).totals == (200, 200, 0, 0)
+
+
+def test_both_stopping_rules_end_a_cascade():
+    solutions = [solve(limit(random_problem(seed, 30), seed, "caps")) for seed in range(20)]
+    assert any(s.stop == "converged" and 1 < s.iterations < MAX_ITERATIONS for s in solutions)
+    assert any(s.stop == "iterations" and s.iterations == MAX_ITERATIONS for s in solutions)
+
+
+@pytest.mark.parametrize("solver", HEURISTICS)
+def test_a_seed_repeats_its_answer(solver):
+    problem = limit(random_problem(3, 80), 3, "caps")
+    assert solve(problem, solver, 7).rows.tolist() == solve(problem, solver, 7).rows.tolist()
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_caps_out_of_reach_give_the_least_violation(solver):
+    problem = random_problem(5, 12)
+    solution = solve(replace(problem, caps=Limits(cost=1)), solver)
+    assert not solution.feasible
+    assert (solution.stop == "infeasible") == (solver == "exact")
+    cheapest = np.minimum.reduceat(problem.kpis[:, 0], problem.group_start[:-1]).sum()
+    assert solution.totals.cost == pytest.approx(cheapest)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_total_equal_to_its_cap_meets_it(solver):
+    problem = small([[0.1, 5, 0, 0], [1, 0, 0, 0], [0.2, 5, 0, 0]], [0, 2, 3], caps=Limits(cost=0.3))
+    solution = solve(problem, solver)
+    assert (solution.feasible, solution.rows.tolist()) == (True, [0, 2])
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(("other_time_s", "row", "penalty"), [(5, 1, 0), (9, 0, 2)])
+def test_a_target_is_met_only_if_that_costs_less_than_its_penalty(solver, other_time_s, row, penalty):
+    solution = solve(small([[1, 0, 0, 0], [0, other_time_s, 0, 0]], [0, 2], targets=Limits(cost=0)), solver)
+    assert (solution.rows[0], solution.penalty, solution.feasible) == (row, penalty, True)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_cap_holds_on_a_kpi_without_weight(solver):
+    problem = small([[0, 0, 0, 9], [1, 0, 0, 1]], [0, 2], caps=Limits(energy=5))
+    assert solve(replace(problem, weights=Kpis(1, 0, 0, 0)), solver).rows.tolist() == [1]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_bias_steers_the_choice_but_is_not_reported(solver):
+    solution = solve(small([[1, 0, 0, 0], [2, 0, 0, 0]], [0, 2], bias=np.array([0, -1.0])), solver)
+    assert (solution.rows[0], solution.objective) == (1, pytest.approx(0.6))
+
+
+def test_the_explanation_names_the_cap_and_what_is_reachable():
+    rows = [[1, 0, 0, 9], [8, 0, 0, 2]]
+    assert explain_infeasible(small(rows, [0, 2], caps=Limits(energy=1))) == (
+        "the cap energy=1 cannot be met: the least reachable is 2"
+    )
+    assert explain_infeasible(small(rows, [0, 2], caps=Limits(cost=5, energy=5))) == (
+        "the cap energy=5 cannot be met together with cost=5: the least reachable is 9"
+    )
+
+
+def test_a_scale_has_no_zero_span_and_keeps_queues_in_proportion():
+    scale = Scale.of([Service("a", cost=3, process_s=20), Service("b", cost=3, setup_s=10, process_s=40)])
+    assert scale.low.tolist() == [3, 20, 0, 0]
+    assert scale.span.tolist() == [1, 30, 50, 1]
+    assert scale.covers(Service("c", cost=3, process_s=35))
+    assert not scale.covers(Service("c", cost=3, process_s=51))
+    assert not scale.covers(Service("c", cost=3, process_s=35, wait_s=5))
+
+
+def test_highs_is_not_loaded_for_atc():
+    code = "import sys, smcn_twin.configure.solve as s; s.warm_up(); print('scipy.optimize' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
