@@ -1,1 +1,1 @@
-"""The executor: runs a gateway's share of the plan and hands parts over."""
+"""Runs a gateway's share of the plan. Pure logic: reports in, commands out."""

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from msgspec import Struct
 
 from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.part import Part
 
 Kind = Literal["system", "cell", "machine", "vehicle"]
 Status = Literal["online", "failed", "maintenance", "unreachable"]
@@ -87,6 +88,11 @@ class Step(Struct, frozen=True, omit_defaults=True):
     def name(self) -> str:
         return self.process or "|".join(f"{option.vertex}/{option.service}" for option in self.options)
 
+    def kpis_on(self, vertex: str, service: Service) -> Kpis:
+        own = (o.process_s for o in self.options if (o.vertex, o.service) == (vertex, service.id))
+        process_s = next(time_s for time_s in (*own, self.process_s, service.process_s) if time_s is not None)
+        return service.kpis._replace(time_s=service.setup_s + process_s)
+
 
 class Product(Struct, frozen=True, omit_defaults=True):
     id: str
@@ -121,6 +127,19 @@ class Plant(Struct, frozen=True, omit_defaults=True):
 
     def system_of(self, place: str) -> str | None:
         return next((vertex.id for vertex in self.lineage(place) if vertex.kind == "system"), None)
+
+    def carrier_of(self, source: str, target: str) -> str:
+        """The system whose vehicles make a move: they pick up within their system and at the warehouse."""
+        return self.system_of(source) or self.system_of(target) or ""
+
+    def service(self, vertex: str, service_id: str) -> Service | None:
+        services = self.vertices[vertex].services if vertex in self.vertices else ()
+        return next((service for service in services if service.id == service_id), None)
+
+    def kpis_of(self, product: Product, part: Part) -> Kpis:
+        """Those of the operation that a running part is in. Its service may since have been withdrawn."""
+        service = self.service(part.place, part.service or "") or Service("")
+        return product.route[part.step].kpis_on(part.place, service)
 
     def location_of(self, place: str) -> Point | None:
         if place == WAREHOUSE:

@@ -1,1 +1,1 @@
-"""Scheduling: when each operation and move happens."""
+"""Puts configured work in order, and checks the result."""

@@ -1,0 +1,1 @@
+"""The twin's picture of the shop: the journal's events, applied in order."""

@@ -1,0 +1,179 @@
+"""The order book: orders, their parts, and every attempt at a step."""
+
+from collections.abc import Iterator
+from operator import add
+from typing import Literal
+
+from msgspec import Struct, field
+
+from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.order import Order
+from smcn_twin.model.part import Part
+from smcn_twin.model.plant import Kpis, Plant, Product
+from smcn_twin.model.shop import NOTHING
+
+
+class Attempt(Struct):
+    part: Part
+    """As it was while it ran."""
+    start: float
+    end: float | None = None
+    state: Literal["running", "done", "aborted"] = "running"
+
+
+class Booking(Struct):
+    """An order, and how far it has come."""
+
+    order: Order
+    product: Product
+    sequence: int
+    cancelled: bool = False
+    started: bool = False
+    issued: int = 0
+    done: int = 0
+    parts: dict[str, "Tracked"] = field(default_factory=dict)
+    """Those in the shop."""
+    attempts: list[Attempt] = field(default_factory=list)
+
+    @property
+    def precedence(self) -> tuple[bool, float, int]:
+        return *self.order.precedence, self.sequence
+
+    @property
+    def wanted(self) -> int:
+        """How many more parts must be issued. Below zero, too many are in the shop."""
+        under_way = sum(not tracked.cancelled for tracked in self.parts.values())
+        return (self.done if self.cancelled else self.order.quantity) - self.done - under_way
+
+    @property
+    def is_open(self) -> bool:
+        return not self.cancelled and self.done < self.order.quantity
+
+
+class Tracked(Struct):
+    """A part in the shop."""
+
+    booking: Booking
+    part: Part
+    since: float
+    holder: tuple[str, str] | None = None
+    """The gateway and its life. None until the warehouse has admitted the part."""
+    cancelled: bool = False
+    cleared: int = 0
+    spent: Kpis = NOTHING
+    rode: dict[str, Kpis] = field(default_factory=dict)
+
+
+class Book:
+    def __init__(self) -> None:
+        self.bookings: dict[str, Booking] = {}
+        self.open: dict[str, Booking] = {}
+        self.tracked: dict[int, Tracked] = {}
+        self.parked: dict[str, str] = {}
+        self.last_ticket = 0
+        self._bookings_by_ticket: dict[int, Booking] = {}
+        self._running: dict[tuple[int, int], Attempt] = {}
+        """By ticket and version."""
+
+    def place(self, order: Order, product: Product) -> None:
+        self.bookings[order.id] = self.open[order.id] = Booking(order, product, len(self.bookings))
+
+    def change(self, order: Order, cancelled: bool = False) -> None:
+        """Parts that are no longer wanted are cancelled, the least advanced first."""
+        booking = self.bookings[order.id]
+        booking.order, booking.cancelled = order, cancelled
+        under_way = [tracked for tracked in reversed(booking.parts.values()) if not tracked.cancelled]
+        under_way.sort(key=lambda tracked: (tracked.part.step, tracked.part.place != WAREHOUSE))
+        for tracked in under_way[: max(0, -booking.wanted)]:
+            tracked.cancelled = True
+        self._file(booking)
+
+    def issue(self, order: str, part: Part, at: float) -> None:
+        booking = self.bookings[order]
+        tracked = Tracked(booking, part, at)
+        if old := booking.parts.get(part.id):
+            del self.tracked[old.part.ticket]
+            tracked.cancelled = old.cancelled
+            if part.step:
+                tracked.spent, tracked.rode = old.spent, old.rode
+            if attempt := self._running.pop((old.part.ticket, old.part.version), None):
+                attempt.state, attempt.end = "aborted", at
+        else:
+            booking.issued += 1
+        booking.parts[part.id] = self.tracked[part.ticket] = tracked
+        self._bookings_by_ticket[part.ticket] = booking
+        self.last_ticket = max(self.last_ticket, part.ticket)
+
+    def find(self, part_id: str) -> Tracked | None:
+        booking = self.bookings.get(part_id.rpartition(".")[0])
+        return booking.parts.get(part_id) if booking else None
+
+    def in_order(self) -> Iterator[Tracked]:
+        """The most pressing first."""
+        bookings = {tracked.booking.sequence: tracked.booking for tracked in self.tracked.values()}
+        for booking in sorted(bookings.values(), key=lambda booking: booking.precedence):
+            yield from booking.parts.values()
+
+    def report(self, part: Part, holder: tuple[str, str], at: float, plant: Plant) -> bool:
+        """Say whether it was news. A report that a later one has overtaken still says what was done."""
+        booking, tracked = self._bookings_by_ticket.get(part.ticket), self.tracked.get(part.ticket)
+        if booking is None or not _is_possible(part, booking.product):
+            return False
+        is_history = self._book_attempt(booking, tracked, part, at, plant)
+        if tracked is None or part.version <= tracked.part.version:
+            return is_history
+        tracked.part, tracked.since, tracked.holder = part, at, holder
+        booking.started |= part.place != WAREHOUSE
+        if part.leg and part.state == "carried":
+            self.parked[part.leg.vehicle] = part.leg.target
+            if service := plant.service(part.leg.vehicle, part.leg.service):
+                tracked.rode = tracked.rode | {
+                    plant.carrier_of(part.leg.source, part.leg.target): service.kpis
+                }
+        is_finished = part.place == WAREHOUSE and part.step == len(booking.product.route)
+        if is_finished or part.state == "retired":
+            del self.tracked[part.ticket], booking.parts[part.id]
+            booking.done += is_finished and not tracked.cancelled
+            self._file(booking)
+        return True
+
+    def _book_attempt(
+        self, booking: Booking, tracked: Tracked | None, part: Part, at: float, plant: Plant
+    ) -> bool:
+        if part.state == "running":
+            is_new = (tracked is not None and part.version > tracked.part.version) or not any(
+                attempt.part == part for attempt in reversed(booking.attempts)
+            )
+            if is_new:
+                booking.attempts.append(Attempt(part, at))
+                self._running[part.ticket, part.version] = booking.attempts[-1]
+            return is_new
+        attempt = self._running.pop((part.ticket, part.version - 1), None)
+        if attempt is None:
+            return False
+        attempt.end = at
+        if part.step > attempt.part.step:
+            attempt.state = "done"
+            if tracked:
+                tracked.spent = Kpis(*map(add, tracked.spent, plant.kpis_of(booking.product, attempt.part)))
+        elif part.aborts > attempt.part.aborts:
+            attempt.state = "aborted"
+        else:
+            # The controller refused the command, or never got it.
+            booking.attempts.remove(attempt)
+        return True
+
+    def _file(self, booking: Booking) -> None:
+        if booking.is_open:
+            self.open[booking.order.id] = booking
+        else:
+            self.open.pop(booking.order.id, None)
+
+
+def _is_possible(part: Part, product: Product) -> bool:
+    is_running = part.state == "running"
+    return (
+        0 <= part.step <= len(product.route) - is_running
+        and is_running == (part.service is not None)
+        and (part.state in ("claimed", "carried")) == (part.leg is not None)
+    )

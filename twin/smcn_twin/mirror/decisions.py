@@ -1,0 +1,143 @@
+"""What follows from the twin's state: parts to issue, the planner's snapshot, each gateway's share."""
+
+from collections import Counter, defaultdict
+from itertools import count
+from typing import Literal
+
+from smcn_twin.mirror.book import Booking, Tracked
+from smcn_twin.mirror.events import PartCleared, PartsIssued
+from smcn_twin.mirror.state import Mirror
+from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.part import Part
+from smcn_twin.model.plan import Cause, Move, Operation
+from smcn_twin.model.share import Share
+from smcn_twin.model.shop import Demand, Shop
+
+OrderState = Literal["queued", "running", "blocked", "done", "cancelled"]
+
+HELD = "is held for an operator after a failure"
+OVERBOOKING = 3
+"""Urgent parts, and parts that pass blocked ones, may fill the plan to this many times its usual size."""
+
+
+def issues(mirror: Mirror) -> list[PartsIssued]:
+    """Replacements for scrapped parts, and as many new ones as the plan has room for."""
+    book, plant = mirror.book, mirror.equipment.plant
+    tickets = count(book.last_ticket + 1)
+    scrapped = [
+        (tracked.booking.order.id, Part(tracked.part.id, next(tickets)))
+        for tracked in (book.tracked.values() if plant.on_failure == "scrap" else ())
+        if mirror.is_held(tracked)
+    ]
+    new: list[tuple[str, Part]] = []
+    stalled = _stalled(mirror)
+    products = {tracked.booking.product for tracked in stalled}
+    most = OVERBOOKING * plant.parts_in_plan - len(book.tracked)
+    usual = min(most, plant.parts_in_plan - len(book.tracked) + len(stalled))
+    waiting = [booking for booking in book.open.values() if usual > 0 or booking.order.urgent]
+    for booking in sorted(waiting, key=lambda booking: booking.precedence):
+        room = (most if booking.order.urgent else usual) - len(new)
+        if room > 0 and not (products and booking.product in products):
+            name, first = booking.order.id, booking.issued + 1
+            numbers = range(first, first + min(room, booking.wanted))
+            new += ((name, Part(f"{name}.{number}", next(tickets))) for number in numbers)
+    events = [PartsIssued(tuple(scrapped), "scrapped"), PartsIssued(tuple(new))]
+    return [event for event in events if event.parts]
+
+
+def release(mirror: Mirror, tracked: Tracked, step_done: bool) -> PartCleared | PartsIssued | None:
+    """A held part goes on from where it is; one that cannot be reached, from the warehouse. Else None."""
+    part = tracked.part
+    if tracked.holder and mirror.silence(tracked):
+        step = part.step + (step_done and part.state == "running")
+        fresh = Part(part.id, mirror.book.last_ticket + 1, step=step)
+        return PartsIssued(((tracked.booking.order.id, fresh),), "released")
+    return PartCleared(part.id) if mirror.is_held(tracked) else None
+
+
+def snapshot(mirror: Mirror, now: float) -> Shop:
+    plant = mirror.equipment.plant
+    demands = tuple(
+        Demand(
+            tracked.part,
+            tracked.booking.product,
+            min(tracked.since, now),
+            tracked.cancelled,
+            mirror.silence(tracked) or (HELD if mirror.is_held(tracked) else None),
+            tracked.spent,
+            tracked.rode,
+        )
+        for tracked in mirror.book.in_order()
+    )
+    stuck = Counter(place for demand in demands if demand.obstacle for place in demand.part.slots)
+    # A machine whose every slot is taken by parts that cannot move, or a vehicle with one on board.
+    clogged = {
+        name
+        for name, taken in stuck.items()
+        if (vertex := plant.vertices.get(name))
+        and (vertex.kind == "vehicle" or (vertex.buffer is not None and taken > vertex.buffer))
+    }
+    online = frozenset(mirror.equipment.online_devices - clogged)
+    return Shop(plant, online, now, demands, dict(mirror.book.parked))
+
+
+def overtaken(mirror: Mirror, shop: Shop) -> list[Cause]:
+    """Where the parts have moved on since the snapshot, and the plan made from it does not follow them."""
+    pairs = ((demand.part, mirror.book.tracked.get(demand.part.ticket)) for demand in shop.demands)
+    return [
+        cause for then, now in pairs if now and now.part is not then for cause in mirror.deviation(now.part)
+    ]
+
+
+def shares(mirror: Mirror) -> dict[str, Share]:
+    """For each gateway that is online."""
+    equipment, tracked = mirror.equipment, mirror.book.tracked
+    owners, vertices = equipment.owners, equipment.plant.vertices
+    operations: defaultdict[str | None, list[Operation]] = defaultdict(list)
+    moves: defaultdict[str | None, list[Move]] = defaultdict(list)
+    buffers: defaultdict[str, dict[str, int | None]] = defaultdict(dict)
+    for operation in mirror.plan.operations:
+        operations[owners.get(operation.vertex)].append(operation)
+    for move in mirror.plan.moves:
+        moves[owners.get(move.source)].append(move)
+    for name in equipment.online_devices:
+        if vertices[name].kind == "machine":
+            buffers[owners[name]][name] = vertices[name].buffer
+    live = {ticket: each.cleared for ticket, each in tracked.items()}
+    admit = tuple(each.part for each in tracked.values() if each.holder is None)
+    retire = tuple(ticket for ticket, each in tracked.items() if each.cancelled)
+    return {
+        name: Share(
+            tuple(operations[name]),
+            tuple(moves[name]),
+            buffers[name],
+            is_warehouse := name == owners.get(WAREHOUSE),
+            admit if is_warehouse else (),
+            retire if is_warehouse else (),
+            live,
+            mirror.book.last_ticket,
+            equipment.plant.on_failure,
+        )
+        for name, gateway in equipment.gateways.items()
+        if gateway.online
+    }
+
+
+def order_state(mirror: Mirror, booking: Booking) -> tuple[OrderState, str | None]:
+    """With the reason, if it is blocked."""
+    if not booking.is_open:
+        return "cancelled" if booking.cancelled else "done", None
+    blocked = mirror.plan.blocked
+    for tracked in booking.parts.values():
+        if not tracked.cancelled and (reason := blocked.get(tracked.part.ticket)):
+            return "blocked", f"{tracked.part.id}: {reason}"
+    for tracked in () if booking.parts else _stalled(mirror):
+        if tracked.booking.product == booking.product:
+            return "blocked", blocked[tracked.part.ticket]
+    return "running" if booking.started else "queued", None
+
+
+def _stalled(mirror: Mirror) -> list[Tracked]:
+    """Parts that are blocked for want of a service, as any other of their product would be."""
+    parts = (mirror.book.tracked.get(ticket) for ticket in mirror.plan.blocked)
+    return [each for each in parts if each and not mirror.is_held(each) and not mirror.silence(each)]

@@ -1,0 +1,160 @@
+"""Which vertices and gateways exist, and which of them can be given work."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from smcn_twin.mirror.announcement import announced_vertices
+from smcn_twin.mirror.events import GatewaySeen
+from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.plan import Cause
+from smcn_twin.model.plant import Plant, Status, Vertex
+from smcn_twin.model.report import DeviceReport
+
+_CHANGES: dict[Status, str] = {
+    "online": "is online",
+    "failed": "has failed",
+    "maintenance": "is under maintenance",
+    "unreachable": "is unreachable",
+}
+
+
+class Gateway(Struct):
+    life: str
+    online: bool = False
+    warehouse: bool = False
+    cursor: int = 0
+    """The number of its last record in the journal."""
+
+
+class Sighting(Struct):
+    """A device, as one gateway sees it."""
+
+    report: DeviceReport
+    at: float
+    refusal: str | None = None
+    """Why it cannot join the plant."""
+
+
+class Equipment:
+    def __init__(self) -> None:
+        self.plant = self._declared = Plant("", {})
+        self.gateways: dict[str, Gateway] = {}
+        self.sightings: defaultdict[str, dict[str, Sighting]] = defaultdict(dict)
+        """By device, then gateway. A device that was moved, or whose id is used twice, has several."""
+        self.owners: dict[str, str] = {}
+        """The gateway of each place that can be reached, the warehouse included."""
+        self.statuses: dict[str, Status] = {}
+        self.online_devices: set[str] = set()
+        self.revision = 0
+        """Rises whenever the graph may have changed."""
+        self._maintenance: set[str] = set()
+
+    def load(self, declared: Plant) -> None:
+        self._declared = declared
+        vertices = dict(declared.vertices)
+        for name, sightings in self.sightings.items():
+            for gateway, sighting in sightings.items():
+                joined = self._join(sighting, vertices)
+                vertices |= joined if self._speaks_for(name, gateway) else {}
+        self.plant = replace(declared, vertices=vertices)
+        self.statuses, self.online_devices = {}, set()
+        self._refresh(vertices)
+
+    def see_gateway(self, seen: GatewaySeen) -> list[Cause]:
+        gateway = self.gateways.get(seen.gateway)
+        devices = [name for name, sightings in self.sightings.items() if seen.gateway in sightings]
+        if gateway is None or gateway.life != seen.life:
+            gateway = self.gateways[seen.gateway] = Gateway(seen.life)
+            for sighting in (self.sightings[name][seen.gateway] for name in devices):
+                sighting.report = replace(sighting.report, status="unreachable")
+        gateway.online, gateway.warehouse = seen.online, seen.warehouse
+        self._choose_owner(
+            WAREHOUSE, [n for n, each in self.gateways.items() if each.online and each.warehouse]
+        )
+        self._refresh(devices)
+        return [Cause(f"gateway {seen.gateway} is {'online' if seen.online else 'unreachable'}")]
+
+    def see_device(self, gateway: str, report: DeviceReport, at: float) -> list[Cause] | None:
+        """None if the report says nothing new."""
+        name, last = report.id, self.sightings.get(report.id, {}).get(gateway)
+        if report.vertex is None and last is not None:
+            report = replace(report, vertex=last.report.vertex, system=last.report.system)
+        if report.vertex is None or report.vertex.id != name or (last and last.report == report):
+            return None
+        sighting = self.sightings[name][gateway] = Sighting(report, at)
+        before = self.plant.vertices
+        joined = self._join(sighting, before)
+        if any(before.get(key) != vertex for key, vertex in joined.items()) and self._speaks_for(
+            name, gateway
+        ):
+            self.plant = replace(self.plant, vertices=before | joined)
+        causes = self._refresh([*joined, name])
+        if self.plant.vertices is not before:
+            self.revision += 1
+            return [self._cause(name, "has other services" if name in before else "has joined")]
+        return causes
+
+    def set_maintenance(self, name: str, on: bool) -> list[Cause]:
+        """What is under a vertex shares its maintenance."""
+        (self._maintenance.add if on else self._maintenance.discard)(name)
+        if name not in self.plant.vertices:
+            return []
+        if self.plant.vertices[name].is_device:
+            return self._refresh([name])
+        self._refresh(self.plant.vertices)
+        return [self._cause(name, _CHANGES[self.statuses[name]])]
+
+    def _speaks_for(self, name: str, gateway: str) -> bool:
+        return self.owners.get(name, gateway) == gateway
+
+    def _join(self, sighting: Sighting, known: dict[str, Vertex]) -> dict[str, Vertex]:
+        report = sighting.report
+        assert report.vertex is not None
+        try:
+            declared = self._declared.vertices.get(report.id)
+            vertices = announced_vertices(report.vertex, report.system or "", declared, known)
+        except ValueError as error:
+            sighting.refusal = str(error)
+            return {}
+        sighting.refusal = None
+        return {vertex.id: vertex for vertex in vertices}
+
+    def _choose_owner(self, place: str, candidates: list[str]) -> None:
+        """A place stays with its gateway for as long as that one can reach it."""
+        if not candidates:
+            self.owners.pop(place, None)
+        elif self.owners.get(place) not in candidates:
+            self.owners[place] = candidates[0]
+
+    def _refresh(self, names: Iterable[str]) -> list[Cause]:
+        causes = []
+        for name in filter(self.plant.vertices.__contains__, names):
+            was_reached = name in self.owners
+            status = self._device_status(name) if self.plant.vertices[name].is_device else "online"
+            if any(vertex.id in self._maintenance for vertex in self.plant.lineage(name)):
+                status = "maintenance"
+            if status != self.statuses.get(name) or was_reached != (name in self.owners):
+                self.statuses[name] = status
+                self.revision += 1
+                causes.append(self._cause(name, _CHANGES[status]))
+            is_working = status == "online" and name in self.owners
+            (self.online_devices.add if is_working else self.online_devices.discard)(name)
+        return causes
+
+    def _device_status(self, name: str) -> Status:
+        reached = {
+            gateway: sighting.report.status
+            for gateway, sighting in self.sightings.get(name, {}).items()
+            if self.gateways[gateway].online
+            and sighting.report.status != "unreachable"
+            and not sighting.refusal
+        }
+        self._choose_owner(name, list(reached))
+        return reached[self.owners[name]] if reached else "unreachable"
+
+    def _cause(self, name: str, change: str) -> Cause:
+        is_in_a_cell = self.plant.vertices[name].kind in ("machine", "cell")
+        return Cause(f"{name} {change}", "cell" if is_in_a_cell else "system", name)

@@ -1,0 +1,82 @@
+"""What the journal holds. These are a stored format: add to them, but rename and remove nothing."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from smcn_twin.model.order import Order
+from smcn_twin.model.part import Part
+from smcn_twin.model.plan import Plan
+from smcn_twin.model.plant import Plant, Product
+from smcn_twin.model.report import Report
+
+
+class Started(Struct, frozen=True, tag="started"):
+    epoch: int
+    """Higher than that of any earlier start, so that gateways can tell a stale command."""
+    plant: Plant
+
+
+class GatewaySeen(Struct, frozen=True, tag="gateway"):
+    gateway: str
+    life: str
+    online: bool
+    warehouse: bool = False
+
+
+class Reported(Struct, frozen=True, tag="reported"):
+    gateway: str
+    number: int
+    report: Report
+
+
+class MaintenanceSet(Struct, frozen=True, tag="maintenance"):
+    vertex: str
+    on: bool
+
+
+class OrderPlaced(Struct, frozen=True, tag="order_placed"):
+    order: Order
+    product: Product
+    """An order keeps the route that it was placed with, whatever becomes of the plant file."""
+
+
+class OrderChanged(Struct, frozen=True, tag="order_changed"):
+    order: Order
+
+
+class OrderCancelled(Struct, frozen=True, tag="order_cancelled"):
+    order: str
+
+
+class PartsIssued(Struct, frozen=True, tag="parts_issued"):
+    """Each part enters at the warehouse, and voids any earlier ticket of the same id."""
+
+    parts: tuple[tuple[str, Part], ...]
+    """With the id of its order."""
+    reason: Literal["new", "scrapped", "released"] = "new"
+
+
+class PartCleared(Struct, frozen=True, tag="part_cleared"):
+    """An operator lets a held part go on."""
+
+    part: str
+
+
+class Planned(Struct, frozen=True, tag="planned"):
+    plan: Plan
+    solve_ms: float
+
+
+Event = (
+    Started
+    | GatewaySeen
+    | Reported
+    | MaintenanceSet
+    | OrderPlaced
+    | OrderChanged
+    | OrderCancelled
+    | PartsIssued
+    | PartCleared
+    | Planned
+)

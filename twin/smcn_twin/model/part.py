@@ -1,0 +1,47 @@
+"""A part, as the gateway that holds it describes it."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from smcn_twin.model.ids import WAREHOUSE
+
+PartState = Literal["waiting", "running", "claimed", "carried", "retired"]
+
+
+class Leg(Struct, frozen=True):
+    """The journey that a part is committed to."""
+
+    vehicle: str
+    service: str
+    source: str
+    target: str
+
+
+class Part(Struct, frozen=True, omit_defaults=True):
+    """Only a part's holder changes it, and each change raises `version`.
+
+    Reports from several gateways can therefore be put in order without comparing their clocks.
+    """
+
+    id: str
+    ticket: int
+    """The right to be worked on. A scrapped or released part gets a new one, which voids every old copy."""
+    version: int = 0
+    step: int = 0
+    """How many steps are complete, which is also the index of the next."""
+    aborts: int = 0
+    place: str = WAREHOUSE
+    state: PartState = "waiting"
+    """`claimed`: a vehicle is on its way to fetch it. `retired`: cancelled, and back in the warehouse."""
+    service: str | None = None
+    """Set while it is running."""
+    leg: Leg | None = None
+    """Set while it is claimed or carried."""
+
+    @property
+    def slots(self) -> tuple[str, ...]:
+        """The places where it takes up room: where it stands, and where a slot is reserved for it."""
+        if self.leg is None:
+            return (self.place,)
+        return (self.leg.target,) if self.state == "carried" else (self.place, self.leg.target)

@@ -1,0 +1,25 @@
+"""What a gateway tells the twin. Each report gives a whole state, so that a repeat does no harm."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from smcn_twin.model.part import Part
+from smcn_twin.model.plant import Vertex
+
+
+class DeviceReport(Struct, frozen=True, omit_defaults=True, tag="device"):
+    id: str
+    status: Literal["online", "failed", "unreachable"]
+    vertex: Vertex | None = None
+    """What the controller announced, placed by the gateway file. It is sent when the device connects."""
+    system: str | None = None
+    fault_code: int = 0
+    repair_s: float | None = None
+
+
+class PartReport(Struct, frozen=True, tag="part"):
+    part: Part
+
+
+Report = DeviceReport | PartReport

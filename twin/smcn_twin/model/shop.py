@@ -1,0 +1,36 @@
+"""The snapshot that a planner works from."""
+
+from msgspec import Struct
+
+from smcn_twin.model.part import Part
+from smcn_twin.model.plant import Kpis, Plant, Product
+
+NOTHING = Kpis(0.0, 0.0, 0.0, 0.0)
+
+
+class Demand(Struct, frozen=True):
+    """A part that is in the shop, and what is still wanted of it."""
+
+    part: Part
+    product: Product
+    since: float = 0.0
+    """When the part entered its present state."""
+    cancelled: bool = False
+    """It finishes the operation under way, and goes back to the warehouse."""
+    obstacle: str | None = None
+    """Why nothing can be planned for it: it is held, or behind a silent device."""
+    spent: Kpis = NOTHING
+    """The sum over its completed steps, which counts against its caps."""
+    rode: dict[str, Kpis] = {}
+    """By system: the vehicle service that it has used there."""
+
+
+class Shop(Struct, frozen=True):
+    plant: Plant
+    online: frozenset[str]
+    """The machines and vehicles that may be given work."""
+    now: float
+    demands: tuple[Demand, ...]
+    """The most pressing first."""
+    parked: dict[str, str] = {}
+    """Where each vehicle ends its latest trip. One that is not listed stands at its own location."""

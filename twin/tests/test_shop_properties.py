@@ -1,0 +1,104 @@
+"""Random shops under random faults. Every plan passes the independent check, or the planner raises."""
+
+import os
+import random
+
+import pytest
+from msgspec.structs import replace
+
+from smcn_twin.mirror import decisions, events
+from smcn_twin.mirror.state import Mirror
+from smcn_twin.model.ids import WAREHOUSE
+from twin.tests.world import World, random_plant
+
+SEEDS = range(int(os.environ.get("SMCN_SEEDS", "40")))
+
+
+def place_orders(world, rng):
+    for number in range(rng.randint(2, 5)):
+        terms = {"urgent": rng.random() < 0.2, "due": rng.choice([None, rng.uniform(0, 999)])}
+        world.order(f"o{number}", rng.choice("abc"), rng.randint(1, 6), **terms)
+
+
+def disturb(world, rng):
+    device, gateway = rng.choice(list(world.devices.values())), rng.choice(list(world.gateways.values()))
+    vertex, later_s = rng.choice(list(world.plant.vertices)), rng.uniform(0, 150)
+    booking = rng.choice(list(world.mirror.book.bookings.values()))
+    match rng.choice(["fail", "fail", "unplug", "reboot", "kill", "maintain", "change", "cancel"]):
+        case "fail":
+            device.fail()
+            world.after(later_s, device.repair)
+        case "unplug":
+            device.unplug()
+            world.after(later_s, device.plug)
+        case "reboot" if device.vertex.kind == "machine" and device.plugged and device.gateway.executor:
+            device.reboot()
+        case "kill":
+            gateway.kill()
+            world.after(later_s, gateway.start)
+        case "maintain":
+            world.record(events.MaintenanceSet(vertex, True))
+            world.after(later_s, world.record, events.MaintenanceSet(vertex, False))
+        case "change" if booking.is_open:
+            world.record(
+                events.OrderChanged(replace(booking.order, quantity=booking.done + rng.randint(1, 4)))
+            )
+        case "cancel" if booking.is_open and rng.random() < 0.3:
+            world.record(events.OrderCancelled(booking.order.id))
+
+
+def clear_held_parts(world):
+    for tracked in list(world.mirror.book.tracked.values()):
+        if world.mirror.is_held(tracked) and not world.mirror.silence(tracked):
+            world.record(decisions.release(world.mirror, tracked, step_done=False))
+    world.after(90, clear_held_parts, world)
+
+
+def check_the_books(world):
+    book = world.mirror.book
+    for (part, _), steps in world.made.items():
+        assert steps == list(range(len(steps))), part
+    for name, booking in book.bookings.items():
+        made = {key: steps for key, steps in world.made.items() if key[0].startswith(f"{name}.")}
+        whole = [ticket for (_, ticket), steps in made.items() if len(steps) == len(booking.product.route)]
+        assert all(world.whereabouts[ticket] == WAREHOUSE for ticket in whole)
+        assert len(whole) >= booking.done
+        assert booking.cancelled or booking.done == booking.order.quantity
+        done = [(each.part.ticket, each.part.step) for each in booking.attempts if each.state == "done"]
+        assert sorted(done) == sorted((key[1], step) for key, steps in made.items() for step in steps)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_calm_shop_makes_every_part_once(seed):
+    rng = random.Random(seed)
+    world = World(random_plant(rng, parts_in_plan=rng.choice([3, 200])))
+    place_orders(world, rng)
+    world.run_to_the_end()
+    check_the_books(world)
+    assert len(world.made) == sum(booking.order.quantity for booking in world.mirror.book.bookings.values())
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_faults_and_bad_links_neither_double_a_step_nor_strand_a_part(seed):
+    rng = random.Random(seed)
+    plant = random_plant(
+        rng, on_failure=rng.choice(["restart", "hold", "scrap"]), parts_in_plan=rng.choice([5, 200])
+    )
+    world = World(plant, seed, lag_s=rng.choice([0.1, 8]), loss=0.15)
+    place_orders(world, rng)
+    clear_held_parts(world)
+    for _ in range(25):
+        world.run(rng.uniform(0, 60))
+        disturb(world, rng)
+    world.run(200)
+    world.run_to_the_end()
+    world.run(20)
+    check_the_books(world)
+
+    replayed = Mirror()
+    for event, at in world.journal:
+        replayed.apply(event, at)
+    assert decisions.shares(replayed) == decisions.shares(world.mirror)
+    assert [each.attempts for each in replayed.book.bookings.values()] == [
+        each.attempts for each in world.mirror.book.bookings.values()
+    ]
