@@ -18,7 +18,8 @@ from smcn_twin.files.section import (
 )
 from smcn_twin.model.plant import Point
 
-MAX_PORTS = 1000
+MAX_PORTS = 128
+"""pyserial takes five descriptors for a port, and can wait only on the first 1,024."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,2 +1,30 @@
-def edge() -> None:
-    raise NotImplementedError
+"""`smcn edge`: the gateway."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from smcn.commands.output import JsonFlag, print_json
+
+
+def edge(file: Annotated[Path, typer.Argument(metavar="GATEWAY.toml")], as_json: JsonFlag = False) -> None:
+    """Run a gateway between controllers and the broker."""
+    from smcn.commands.running import run_until_stopped
+    from smcn_edge.gateway import Gateway
+    from smcn_edge.settings import load_settings
+    from smcn_edge.store import Store
+
+    settings = load_settings(file)
+    store = Store(settings.state, settings.id)
+    if as_json:
+        print_json({"id": settings.id, "site": settings.site, "broker": settings.broker})
+    else:
+        print(
+            f"Gateway {settings.id} of site {settings.site}, broker {settings.broker}. Ctrl-C stops it.",
+            flush=True,
+        )
+    try:
+        run_until_stopped(Gateway(settings, store).run(), settings.state)
+    finally:
+        store.close()

@@ -161,6 +161,7 @@ class Gateway:
         if self.outbox:
             world.after(world.lag(), self.deliver, len(self.outbox))
         if effects.notice:
+            self.notice = effects.notice
             self.broadcast()
         for command in effects.commands:
             world.after(0, self.send, command, self.executor)
@@ -182,7 +183,7 @@ class Gateway:
     def broadcast(self):
         for peer in self.world.gateways.values():
             for _ in range(self.world.copies() if peer is not self else 0):
-                self.world.after(self.world.lag(), peer.hear, self.name, self.executor.notice)
+                self.world.after(self.world.lag(), peer.hear, self.name, self.notice)
 
     def hear(self, peer, notice):
         if self.executor:

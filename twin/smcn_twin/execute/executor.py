@@ -25,7 +25,7 @@ class Effects(Struct, frozen=True):
 class Executor:
     def __init__(self, gateway: str, memory: Memory, share: Share) -> None:
         self.memory = memory
-        self.notice: Notice | None = None
+        self._notice: Notice | None = None
         self._floor = Floor(gateway, memory, share)
         self._peers: dict[str, Notice] = {}
 
@@ -79,11 +79,11 @@ class Executor:
                 begin_trips(floor, notices)
             if trips == memory.trips:
                 break
-        changed = notice != self.notice
+        changed = notice != self._notice
         if changed:
             memory.notice_version += 1
-            self.notice = replace(notice, version=memory.notice_version)
-        effects = Effects(floor.commands, floor.reports, self.notice if changed else None)
+            self._notice = replace(notice, version=memory.notice_version)
+        effects = Effects(floor.commands, floor.reports, self._notice if changed else None)
         floor.commands, floor.reports = [], []
         return effects
 

@@ -25,6 +25,7 @@ class Booking(Struct):
     """An order, and how far it has come."""
 
     order: Order
+    as_placed: Order
     product: Product
     sequence: int
     cancelled: bool = False
@@ -76,7 +77,7 @@ class Book:
         """By ticket and version."""
 
     def place(self, order: Order, product: Product) -> None:
-        self.bookings[order.id] = self.open[order.id] = Booking(order, product, len(self.bookings))
+        self.bookings[order.id] = self.open[order.id] = Booking(order, order, product, len(self.bookings))
 
     def change(self, order: Order, cancelled: bool = False) -> None:
         """Parts that are no longer wanted are cancelled, the least advanced first."""
@@ -107,6 +108,9 @@ class Book:
     def find(self, part_id: str) -> Tracked | None:
         booking = self.bookings.get(part_id.rpartition(".")[0])
         return booking.parts.get(part_id) if booking else None
+
+    def running(self, part: Part) -> Attempt | None:
+        return self._running.get((part.ticket, part.version))
 
     def in_order(self) -> Iterator[Tracked]:
         """The most pressing first."""

@@ -74,6 +74,8 @@ class _Run:
             if any(map(self._is_stuck, self._machines_woken)):
                 self._relieve()
             self._machines_woken.clear()
+            if self._vehicles_woken:
+                continue
             if not events:
                 return
             self._now = max(self._now, events[0][0])
@@ -103,8 +105,6 @@ class _Run:
 
     def _call(self, job: int, source: str, target: str) -> None:
         ride = self._itineraries[job].rides[self._plant.carrier_of(source, target)]
-        if source == ride.vertex and self._room(target) < 1:
-            target = WAREHOUSE
         leg = self._leaving[source][job] = Leg(ride.vertex, ride.service, source, target)
         heappush(self._lanes[leg.vehicle].setdefault(leg, []), job)
         self._vehicles_woken.add(leg.vehicle)
@@ -137,6 +137,10 @@ class _Run:
             if self._busy[leg.vehicle]:
                 continue
             room = self._room(leg.target)
+            if room < 1 and leg.source == leg.vehicle:
+                # With parts stranded on board, it could not fetch those that fill the target.
+                self._divert(self._lanes[leg.vehicle][leg][0], leg)
+                continue
             if room < 1:
                 self._callers[leg.target].add(leg.vehicle)
                 continue
@@ -192,13 +196,14 @@ class _Run:
                 if self._is_stuck(place)
             }
         ):
-            job, leg = max(self._leaving[machine].items())
-            lanes = self._lanes[leg.vehicle]
-            lanes[leg] = sorted(set(lanes[leg]) - {job})
-            if not lanes[leg]:
-                del lanes[leg]
-            self._call(job, machine, WAREHOUSE)
-        self._dispatch()
+            self._divert(*max(self._leaving[machine].items()))
+
+    def _divert(self, job: int, leg: Leg) -> None:
+        lanes = self._lanes[leg.vehicle]
+        lanes[leg] = sorted(set(lanes[leg]) - {job})
+        if not lanes[leg]:
+            del lanes[leg]
+        self._call(job, leg.source, WAREHOUSE)
 
     def _capacity(self, leg: Leg) -> int:
         vehicle = self._plant.vertices.get(leg.vehicle)

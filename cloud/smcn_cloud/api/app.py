@@ -1,0 +1,59 @@
+"""Puts the routes, the live page and the OpenAPI page together."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from fastapi import APIRouter, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from pydantic import BaseModel
+
+from smcn_cloud.api import equipment, feed, orders, plan
+from smcn_cloud.api.guard import Guard
+from smcn_cloud.gateways import Gateways
+from smcn_cloud.twin import Twin
+
+DASHBOARD = Path(__file__).parent.parent / "dashboard"
+PAGE_POLICY = "default-src 'self'; frame-ancestors 'none'"
+
+
+class Health(BaseModel):
+    site: str
+    broker_connected: bool
+    gateways_online: int
+
+
+def make_app(twin: Twin, gateways: Gateways, more: Sequence[APIRouter] = ()) -> FastAPI:
+    # Plants are often cut off from the internet, so the OpenAPI page brings its own scripts.
+    app: FastAPI = FastAPIOffline(title="smcn", version=version("smcn"), redoc_url=None)
+    app.add_middleware(Guard)
+    for router in (
+        equipment.routes(twin, gateways),
+        plan.routes(twin),
+        orders.routes(twin),
+        feed.routes(twin),
+        *more,
+    ):
+        app.include_router(router, prefix="/api/v1")
+    app.mount("/dashboard", StaticFiles(directory=DASHBOARD))
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> FileResponse:
+        return FileResponse(DASHBOARD / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
+
+    @app.get("/healthz", tags=["service"])
+    async def health() -> Health:
+        known = twin.mirror.equipment
+        online = sum(gateway.online for gateway in known.gateways.values())
+        return Health(site=known.plant.site, broker_connected=gateways.is_connected, gateways_online=online)
+
+    @app.exception_handler(RequestValidationError)
+    async def explain(_: Request, error: RequestValidationError) -> JSONResponse:
+        """FastAPI's own answer repeats the input, and fails where that is not valid JSON, as with NaN."""
+        faults = [{key: fault[key] for key in ("loc", "msg", "type")} for fault in error.errors()[:10]]
+        return JSONResponse({"detail": faults}, 422)
+
+    return app

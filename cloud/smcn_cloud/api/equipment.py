@@ -1,0 +1,120 @@
+"""The graph, its vertices and the nominal selection."""
+
+from typing import Any
+
+import msgspec
+from fastapi import APIRouter, HTTPException, Response
+from pydantic import BaseModel, Field
+
+from smcn_cloud.figures import Figures
+from smcn_cloud.gateways import Gateways
+from smcn_cloud.twin import Twin
+from smcn_twin.mirror.events import MaintenanceSet
+from smcn_twin.model.plant import Kind, Status
+
+
+class VertexView(BaseModel):
+    id: str
+    kind: Kind
+    parent: str | None
+    status: Status
+
+
+class ServiceView(BaseModel):
+    id: str
+    process: str | None
+    cost: float
+    setup_s: float
+    process_s: float
+    wait_s: float
+    energy: float
+
+
+class VertexDetail(VertexView):
+    gateway: str | None
+    services: list[ServiceView]
+    readings: dict[str, float | int | bool | str | None] = Field(description="Its latest Sparkplug metrics.")
+
+
+class MetricsView(BaseModel):
+    vertices: int
+    edges: int
+    mean_degree: float
+    diameter: int
+    density: float
+    mean_clustering: float
+    degree_distribution: dict[int, int]
+    components: int
+
+
+class GraphView(BaseModel):
+    vertices: list[VertexView] = Field(description="Every known vertex.")
+    edges: list[tuple[str, str]] = Field(description="Of the live graph, which has only the online vertices.")
+    metrics: MetricsView
+
+
+class ChoiceView(BaseModel):
+    parent: str
+    vertex: str
+    service: str
+
+
+class ConfigurationView(BaseModel):
+    objective: float
+    totals: dict[str, float]
+    selection: list[ChoiceView]
+    unserved: list[str]
+    feasible: bool
+
+
+def routes(twin: Twin, gateways: Gateways) -> APIRouter:
+    router, equipment = APIRouter(tags=["equipment"]), twin.mirror.equipment
+    figures = Figures(equipment)
+
+    @router.get("/graph", response_model=GraphView)
+    async def graph() -> Response:
+        found = await figures.graph()
+        vertices = [
+            {"id": name, "kind": vertex.kind, "parent": vertex.parent, "status": found.statuses[name]}
+            for name, vertex in found.plant.vertices.items()
+        ]
+        # Validating a large graph would keep the planner waiting.
+        body = msgspec.json.encode({"vertices": vertices, "edges": found.edges, "metrics": found.metrics})
+        return Response(body, media_type="application/json")
+
+    @router.get("/configuration", response_model=ConfigurationView)
+    async def configuration() -> Any:
+        """What `smcn configure` would choose from the vertices that are online now."""
+        return msgspec.to_builtins(await figures.selection())
+
+    @router.get("/vertices/{id}")
+    async def vertex(id: str) -> VertexDetail:
+        found = equipment.plant.vertices.get(id)
+        if found is None:
+            raise HTTPException(404, f"there is no vertex {id!r}")
+        session = gateways.sessions.get(equipment.owners.get(id, ""))
+        readings = session.readings.get(id, {}) if session else {}
+        return VertexDetail(
+            id=id,
+            kind=found.kind,
+            parent=found.parent,
+            status=equipment.statuses[id],
+            gateway=equipment.owners.get(id),
+            services=[ServiceView(**msgspec.structs.asdict(service)) for service in found.services],
+            readings={name: value for name, value in readings.items() if not isinstance(value, bytes)},
+        )
+
+    @router.post("/vertices/{id}/maintenance")
+    async def begin_maintenance(id: str) -> VertexDetail:
+        """It, and all under it, finish what they are doing and get no more work."""
+        await vertex(id)
+        twin.record(MaintenanceSet(id, True))
+        return await vertex(id)
+
+    @router.post("/vertices/{id}/release")
+    async def end_maintenance(id: str) -> VertexDetail:
+        await vertex(id)
+        twin.record(MaintenanceSet(id, False))
+        return await vertex(id)
+
+    return router

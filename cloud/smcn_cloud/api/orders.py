@@ -1,0 +1,158 @@
+"""Products, and orders for them."""
+
+from datetime import UTC, datetime
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query, Response
+from msgspec.structs import replace
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from smcn_cloud.clock import iso
+from smcn_cloud.twin import Twin
+from smcn_twin.mirror.book import Booking
+from smcn_twin.mirror.decisions import OrderState, order_state
+from smcn_twin.mirror.events import OrderCancelled, OrderChanged, OrderPlaced
+from smcn_twin.model.order import MAX_QUANTITY, Order
+
+MAX_OPEN_ORDERS = 10_000
+
+
+def _check_id(name: str) -> str:
+    if not name.isprintable() or name != name.strip() or {".", ".."} & set(name.split("/")):
+        raise ValueError(
+            "an order's id is printable text that can stand in a URL, with no space at either end"
+        )
+    return name
+
+
+Quantity = Annotated[int, Field(ge=1, le=MAX_QUANTITY, strict=True)]
+Due = Annotated[datetime | None, Field(description="On the plant clock. Without an offset, it is UTC.")]
+
+
+class NewOrder(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    id: Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_check_id)]
+    product: str
+    quantity: Quantity
+    due: Due = None
+    urgent: bool = False
+
+
+class OrderChange(BaseModel):
+    """What is left out stays as it is. A null `due` removes the due date."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    quantity: Quantity | None = None
+    due: Due = None
+    urgent: bool | None = None
+
+
+class OrderView(BaseModel):
+    id: str
+    product: str
+    quantity: int
+    due: str | None
+    urgent: bool
+    state: OrderState
+    done: int = Field(description="Finished parts in the warehouse.")
+    reason: str | None = Field(description="Why it is blocked.")
+
+
+class Orders(BaseModel):
+    orders: list[OrderView]
+
+
+class ProductView(BaseModel):
+    id: str
+    route: list[str]
+
+
+class Products(BaseModel):
+    products: list[ProductView]
+
+
+def routes(twin: Twin) -> APIRouter:
+    router, mirror = APIRouter(tags=["orders"]), twin.mirror
+
+    def find(name: str) -> Booking:
+        if name not in mirror.book.bookings:
+            raise HTTPException(404, f"there is no order {name!r}")
+        return mirror.book.bookings[name]
+
+    def view(booking: Booking) -> OrderView:
+        order, (state, reason) = booking.order, order_state(mirror, booking)
+        due = None if order.due is None else iso(order.due)
+        terms = {"id": order.id, "product": order.product, "quantity": order.quantity, "urgent": order.urgent}
+        return OrderView.model_validate(
+            terms | {"due": due, "state": state, "done": booking.done, "reason": reason}
+        )
+
+    @router.get("/products")
+    async def products() -> Products:
+        known = mirror.equipment.plant.products.values()
+        return Products(
+            products=[ProductView(id=each.id, route=[step.name for step in each.route]) for each in known]
+        )
+
+    @router.get("/orders")
+    async def orders(only_open: Annotated[bool, Query(alias="open")] = False) -> Orders:
+        """In the order in which they came. `open` leaves out those that are done or cancelled."""
+        return Orders(
+            orders=list(map(view, (mirror.book.open if only_open else mirror.book.bookings).values()))
+        )
+
+    @router.post("/orders", status_code=201)
+    async def place_order(new: NewOrder, response: Response) -> OrderView:
+        """The same order twice is one order, and answers 200. The same id with other terms answers 409."""
+        order = Order(new.id, new.product, new.quantity, _seconds(new.due), new.urgent)
+        if booking := mirror.book.bookings.get(order.id):
+            if order not in (booking.order, booking.as_placed):
+                raise HTTPException(
+                    409, f"order {order.id!r} exists with other terms; PATCH changes an order"
+                )
+            response.status_code = 200
+            return view(booking)
+        known = mirror.equipment.plant.products
+        if order.product not in known:
+            choices = ", ".join(list(known)[:20]) or "none"
+            raise HTTPException(422, f"there is no product {order.product[:100]!r}; the plant has: {choices}")
+        if len(mirror.book.open) >= MAX_OPEN_ORDERS:
+            raise HTTPException(429, f"at most {MAX_OPEN_ORDERS:,} orders can be open at once")
+        twin.record(OrderPlaced(order, known[order.product]))
+        return view(find(order.id))
+
+    @router.get("/orders/{id:path}")
+    async def one_order(id: str) -> OrderView:
+        return view(find(id))
+
+    @router.patch("/orders/{id:path}")
+    async def change_order(id: str, change: OrderChange) -> OrderView:
+        booking = find(id)
+        order = replace(booking.order, **change.model_dump(exclude_none=True, exclude={"due"}))
+        if "due" in change.model_fields_set:
+            order = replace(order, due=_seconds(change.due))
+        if order != booking.order:
+            if not booking.is_open:
+                raise HTTPException(409, f"order {id!r} is {view(booking).state}")
+            if order.quantity < booking.done:
+                raise HTTPException(409, f"{booking.done} parts of order {id!r} are already done")
+            twin.record(OrderChanged(order))
+        return view(booking)
+
+    @router.delete("/orders/{id:path}")
+    async def cancel_order(id: str) -> OrderView:
+        """Operations under way are finished, and the parts go back to the warehouse."""
+        booking = find(id)
+        if booking.is_open:
+            twin.record(OrderCancelled(id))
+        elif not booking.cancelled:
+            raise HTTPException(409, f"order {id!r} is done")
+        return view(booking)
+
+    return router
+
+
+def _seconds(due: datetime | None) -> float | None:
+    return None if due is None else (due if due.tzinfo else due.replace(tzinfo=UTC)).timestamp()

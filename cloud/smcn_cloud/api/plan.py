@@ -1,0 +1,192 @@
+"""The plan, and the parts that it is about."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Body, HTTPException
+from pydantic import BaseModel, ConfigDict, Field
+
+from smcn_cloud.clock import iso
+from smcn_cloud.summary import cause_of
+from smcn_cloud.twin import Twin
+from smcn_twin.mirror import decisions
+from smcn_twin.mirror.book import Attempt, Booking, Tracked
+from smcn_twin.mirror.state import Mirror
+from smcn_twin.model.part import PartState
+from smcn_twin.model.plan import Move, Operation, Scope
+
+
+class OperationView(BaseModel):
+    order: str
+    part: str
+    step: int = Field(description="From 1.")
+    vertex: str
+    service: str
+    start: str
+    end: str
+    state: Literal["planned", "running", "done", "aborted"]
+
+
+class MoveView(BaseModel):
+    order: str
+    part: str
+    vertex: str
+    service: str
+    source: str
+    target: str
+    start: str
+    end: str
+    state: Literal["planned", "running"]
+
+
+class PlanView(BaseModel):
+    version: int
+    cause: str
+    scope: Scope
+    solve_ms: float
+    now: str
+    operations: list[OperationView]
+    moves: list[MoveView]
+
+
+class PartView(BaseModel):
+    id: str
+    order: str
+    steps_done: int
+    place: str
+    state: PartState
+    vehicle: str | None = Field(description="The one that carries it, or is on its way to fetch it.")
+    blocked: str | None = Field(description="Why the plan does not take it to its end.")
+
+
+class Parts(BaseModel):
+    parts: list[PartView]
+
+
+class Release(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    step_done: bool = Field(False, description="The silent machine did finish the step that it was running.")
+
+
+def routes(twin: Twin) -> APIRouter:
+    router, mirror = APIRouter(tags=["plan"]), twin.mirror
+
+    @router.get("/plan")
+    async def plan(order: str | None = None) -> PlanView:
+        """The work that is not finished. With `order`, that order's work, finished or not."""
+        if order is not None and order not in mirror.book.bookings:
+            raise HTTPException(404, f"there is no order {order!r}")
+        return _plan(mirror, order, twin.clock.now())
+
+    @router.get("/parts")
+    async def parts() -> Parts:
+        """The parts that are in the shop, the most pressing first."""
+        return Parts(parts=[_part(mirror, tracked) for tracked in mirror.book.in_order()])
+
+    @router.post("/parts/{id:path}/release")
+    async def release(id: str, terms: Annotated[Release | None, Body()] = None) -> PartView:
+        """A held part goes on from where it is. One that cannot be reached goes on from the warehouse."""
+        tracked = mirror.book.find(id)
+        if tracked is None:
+            raise HTTPException(404, f"no part {id!r} is in the shop")
+        event = decisions.release(mirror, tracked, bool(terms and terms.step_done))
+        if event is None:
+            raise HTTPException(409, f"part {id!r} is neither held nor out of reach")
+        twin.record(event)
+        return _part(mirror, tracked.booking.parts[id]).model_copy(update={"blocked": None})
+
+    return router
+
+
+def _plan(mirror: Mirror, order: str | None, now: float) -> PlanView:
+    plan, book = mirror.plan, mirror.book
+    tracked = {
+        ticket: each for ticket, each in book.tracked.items() if order in (None, each.booking.order.id)
+    }
+    if order is None:
+        attempts = [
+            (each.booking, attempt) for each in tracked.values() if (attempt := book.running(each.part))
+        ]
+    else:
+        attempts = [(book.bookings[order], attempt) for attempt in book.bookings[order].attempts]
+    operations = [_attempt(mirror, booking, attempt) for booking, attempt in attempts]
+    operations += (
+        _operation(each, op)
+        for op in plan.operations
+        if (each := tracked.get(op.ticket)) and op.step >= each.part.step + (each.part.state == "running")
+    )
+    return PlanView(
+        version=plan.version,
+        cause=cause_of(plan.causes),
+        scope=plan.scope,
+        solve_ms=mirror.solve_ms,
+        now=iso(now),
+        operations=operations,
+        moves=_moves(plan.moves, tracked),
+    )
+
+
+def _operation(tracked: Tracked, op: Operation) -> OperationView:
+    return OperationView(
+        order=tracked.booking.order.id,
+        part=tracked.part.id,
+        step=op.step + 1,
+        vertex=op.vertex,
+        service=op.service,
+        start=iso(op.start),
+        end=iso(op.end),
+        state="planned",
+    )
+
+
+def _attempt(mirror: Mirror, booking: Booking, attempt: Attempt) -> OperationView:
+    part = attempt.part
+    return OperationView(
+        order=booking.order.id,
+        part=part.id,
+        step=part.step + 1,
+        vertex=part.place,
+        service=part.service or "",
+        start=iso(attempt.start),
+        end=iso(attempt.end or attempt.start + mirror.equipment.plant.kpis_of(booking.product, part).time_s),
+        state=attempt.state,
+    )
+
+
+def _moves(moves: tuple[Move, ...], tracked: dict[int, Tracked]) -> list[MoveView]:
+    """Each part's moves from the one that leaves where it is."""
+    views, reached = [], set()
+    for move in moves:
+        if (each := tracked.get(move.ticket)) is None:
+            continue
+        part = each.part
+        is_next = (move.step, move.source) == (part.step, part.leg.source if part.leg else part.place)
+        if is_next or move.step > part.step or move.ticket in reached:
+            reached.add(move.ticket)
+            views.append(
+                MoveView(
+                    order=each.booking.order.id,
+                    part=part.id,
+                    vertex=move.vehicle,
+                    service=move.service,
+                    source=move.source,
+                    target=move.target,
+                    start=iso(move.start),
+                    end=iso(move.end),
+                    state="running" if is_next and part.leg else "planned",
+                )
+            )
+    return views
+
+
+def _part(mirror: Mirror, tracked: Tracked) -> PartView:
+    part = tracked.part
+    return PartView(
+        id=part.id,
+        order=tracked.booking.order.id,
+        steps_done=part.step,
+        place=part.place,
+        state=part.state,
+        vehicle=part.leg.vehicle if part.leg else None,
+        blocked=mirror.plan.blocked.get(part.ticket),
+    )

@@ -1,0 +1,87 @@
+// Follows the event stream, and reads the public API again whenever something has happened.
+
+import { byId, show } from "./dom.js";
+import { drawGraph } from "./graph.js";
+import * as panels from "./panels.js";
+
+const REFRESH_MS = 250;
+const IDLE_REFRESH_MS = 3000;
+const MAX_EVENTS = 100;
+
+const events = { all: [], main: [] };
+let state = null;
+let chosen = null;
+let hasRig = false;
+let isWanted = false;
+let isRefreshing = false;
+
+async function call(path, options) {
+  const response = await fetch(path.startsWith("/") ? path : `/api/v1/${path}`, options);
+  const body = await response.json();
+  if (!response.ok) throw new Error(body.detail);
+  return body;
+}
+
+async function post(path) {
+  try {
+    await call(path, { method: "POST" });
+    byId("error").hidden = true;
+  } catch (error) {
+    Object.assign(byId("error"), { hidden: false, textContent: `That did not work: ${error.message}` });
+  }
+  refresh();
+}
+
+function setHealth(text, tone) {
+  Object.assign(byId("health"), { textContent: text, className: tone });
+}
+
+function choose(id) {
+  chosen = id;
+  draw();
+}
+
+function draw() {
+  byId("site").textContent = state.health.site;
+  byId("plan").textContent = panels.planLine(state);
+  drawGraph(byId("graph"), state, chosen, choose);
+  show(byId("metrics"), panels.metricList(state));
+  show(byId("vertex"), panels.vertexPanel(state, chosen, post));
+  show(byId("spares"), panels.sparePanel(state, post));
+  show(byId("selection"), panels.selectionRows(state));
+  show(byId("orders"), panels.orderRows(state));
+  show(byId("events"), panels.eventItems(byId("every-part").checked ? events.all : events.main));
+}
+
+async function refresh() {
+  isWanted = true;
+  if (isRefreshing) return;
+  isRefreshing = true;
+  while (isWanted) {
+    isWanted = false;
+    try {
+      hasRig = state ? hasRig : "/api/v1/rig" in (await call("/openapi.json")).paths;
+      const paths = ["/healthz", "graph", "plan", "parts", "orders?open=true", ...(hasRig ? ["rig"] : [])];
+      const [health, graph, plan, { parts }, { orders }, rig] = await Promise.all(paths.map((path) => call(path)));
+      state = { health, graph, plan, parts, orders, rig };
+      setHealth(...panels.healthLine(state));
+    } catch {
+      setHealth("The twin does not answer. What you see is out of date.", "stale");
+    }
+    if (state) draw();
+    await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
+  }
+  isRefreshing = false;
+}
+
+new EventSource("/api/v1/events").addEventListener("message", ({ data }) => {
+  const event = JSON.parse(data);
+  for (const list of event.type.startsWith("part") ? [events.all] : [events.all, events.main]) {
+    list.unshift(event);
+    list.splice(MAX_EVENTS);
+  }
+  refresh();
+});
+byId("every-part").addEventListener("change", refresh);
+setInterval(refresh, IDLE_REFRESH_MS);
+refresh();

@@ -1,0 +1,96 @@
+"""How an event of the journal reads in /api/v1/events."""
+
+from collections.abc import Sequence
+from typing import assert_never
+
+from smcn_twin.mirror import events
+from smcn_twin.mirror.state import Mirror
+from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.part import Part
+from smcn_twin.model.plan import Cause
+from smcn_twin.model.report import DeviceReport
+
+Fields = dict[str, object]
+MAX_CAUSES = 5
+
+
+def summarise(event: events.Event, mirror: Mirror, causes: Sequence[Cause]) -> Fields:
+    """`mirror` has just applied the event, which gave `causes`."""
+    match event:
+        case events.Started():
+            return _fields("twin", "the twin has started")
+        case events.GatewaySeen(gateway=name, online=online):
+            text = f"gateway {name} is {'online' if online else 'not online'}"
+            if online and event.warehouse and (holder := mirror.equipment.owners[WAREHOUSE]) != name:
+                text += f", but gateway {holder} already holds the warehouse"
+            return _fields("gateway", text, gateway=name, online=online)
+        case events.Reported(gateway=gateway, report=report):
+            if isinstance(report, DeviceReport):
+                return _device(gateway, report, mirror, causes)
+            return _part(report.part)
+        case events.MaintenanceSet(vertex=name, on=on):
+            text = f"{name} is {'taken into' if on else 'released from'} maintenance"
+            return _fields("vertex", text, vertex=name, status=mirror.equipment.statuses[name])
+        case events.OrderPlaced(order=order):
+            return _fields(
+                "order", f"order {order.id} asks for {order.quantity} of {order.product}", order=order.id
+            )
+        case events.OrderChanged(order=order):
+            return _fields("order", f"order {order.id} has changed", order=order.id)
+        case events.OrderCancelled(order=name):
+            return _fields("order", f"order {name} is cancelled", order=name)
+        case events.PartsIssued(parts=parts, reason=reason):
+            names = [part.id for _, part in parts]
+            return _fields("parts", f"{_some(names)}: {reason}", parts=names, reason=reason)
+        case events.PartCleared(part=name):
+            return _fields("parts", f"{name}: released", parts=[name], reason="released")
+        case events.Planned(plan=plan, solve_ms=solve_ms):
+            text = f"plan {plan.version} in {solve_ms:.1f} ms, at {plan.scope} scope: {cause_of(plan.causes)}"
+            return _fields(
+                "plan",
+                text,
+                version=plan.version,
+                scope=plan.scope,
+                cause=cause_of(plan.causes),
+                solve_ms=solve_ms,
+            )
+        case _:
+            assert_never(event)
+
+
+def cause_of(causes: Sequence[Cause]) -> str:
+    return _some(list(dict.fromkeys(cause.text for cause in causes)), "; ")
+
+
+def _device(gateway: str, report: DeviceReport, mirror: Mirror, causes: Sequence[Cause]) -> Fields:
+    equipment, name = mirror.equipment, report.id
+    if refusal := equipment.sightings[name][gateway].refusal:
+        return _fields("refusal", f"{name} on gateway {gateway} cannot join: {refusal}", gateway=gateway)
+    text = cause_of(causes) or f"{name} is {report.status} on gateway {gateway}"
+    if report.status != "unreachable" and (owner := equipment.owners.get(name, gateway)) != gateway:
+        text = f"{name} on gateway {gateway} is ignored, since gateway {owner} has a device of that id"
+    return _fields("vertex", text, vertex=name, status=equipment.statuses.get(name, "unreachable"))
+
+
+def _part(part: Part) -> Fields:
+    if part.leg:
+        verb = "is called for by" if part.state == "claimed" else "is on"
+        text = f"{verb} {part.leg.vehicle}, from {part.leg.source} to {part.leg.target}"
+    elif part.state == "running":
+        text = f"starts step {part.step + 1} on {part.place}"
+    elif part.state == "retired":
+        text = "is taken out of the shop"
+    else:
+        text = f"is at {part.place}, with {part.step} of its steps done"
+    return _fields(
+        "part", f"{part.id} {text}", part=part.id, place=part.place, state=part.state, steps_done=part.step
+    )
+
+
+def _some(texts: Sequence[str], separator: str = ", ") -> str:
+    more = f" and {len(texts) - MAX_CAUSES} more" if len(texts) > MAX_CAUSES else ""
+    return separator.join(texts[:MAX_CAUSES]) + more
+
+
+def _fields(kind: str, text: str, **more: object) -> Fields:
+    return {"type": kind, "text": text, **more}

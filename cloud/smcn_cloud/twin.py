@@ -1,0 +1,94 @@
+"""The one writer of the twin's state."""
+
+import asyncio
+import logging
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from smcn_cloud.clock import PlantClock, iso, wall_ms
+from smcn_cloud.journal import Entry, Journal
+from smcn_cloud.summary import summarise
+from smcn_twin.errors import InputError
+from smcn_twin.mirror import decisions
+from smcn_twin.mirror.events import Event, Started
+from smcn_twin.mirror.state import Mirror
+from smcn_twin.model.plan import Cause
+from smcn_twin.model.plant import Plant
+from smcn_wire.vocabulary import to_json
+
+log = logging.getLogger(__name__)
+
+Write = Callable[[Event, float], None]
+"""Takes an event, and how many real seconds ago it happened."""
+
+
+class Twin:
+    """Events are applied and committed with no `await` between, so nobody sees what is not on disk."""
+
+    def __init__(self, plant: Plant, journal: Journal, clock_rate: float) -> None:
+        self.journal, self.mirror = journal, Mirror()
+        latest = 0.0
+        for event, at in journal.replay():
+            self.mirror.apply(event, at)
+            latest = max(latest, at)
+        if self.mirror.epoch and (site := self.mirror.equipment.plant.site) != plant.site:
+            raise InputError(
+                journal.path, "", f"belongs to site {site}; give {plant.site} its own state directory"
+            )
+        self.clock = PlantClock(clock_rate, latest)
+        self.causes: list[Cause] = []
+        """Those that no plan has answered yet."""
+        self.needs_plan = asyncio.Event()
+        self.failure: asyncio.Future[sqlite3.Error] = asyncio.get_running_loop().create_future()
+        self.is_closing = False
+        self._grown = asyncio.Event()
+        self.record(Started(max(self.mirror.book.last_ticket + 1, wall_ms()), plant))
+
+    def record(self, event: Event) -> None:
+        with self.writing() as write:
+            write(event, 0.0)
+
+    @contextmanager
+    def writing(self) -> Iterator[Write]:
+        """One commit for all. If it fails, memory is ahead of the disk, and the twin must stop."""
+        if self.failure.done():
+            raise self.failure.result()
+        entries: list[Entry] = []
+        now = self.clock.now()
+
+        def write(event: Event, age_s: float) -> None:
+            at = now - age_s * self.clock.rate
+            if (causes := self.mirror.apply(event, at)) is not None:
+                summary = summarise(event, self.mirror, causes)
+                log.log(logging.DEBUG if summary["type"] == "part" else logging.INFO, "%s", summary["text"])
+                entries.append(Entry(at, to_json({"time": iso(at), **summary}), event))
+                self.causes += causes
+
+        try:
+            yield write
+            for issue in decisions.issues(self.mirror) if entries else ():
+                write(issue, 0.0)
+        finally:
+            self._commit(entries)
+
+    async def grown(self) -> None:
+        """Wait for the next commit, or for the twin to close."""
+        await self._grown.wait()
+
+    def close(self) -> None:
+        self.is_closing = True
+        self._grown.set()
+
+    def _commit(self, entries: list[Entry]) -> None:
+        if not entries:
+            return
+        try:
+            self.journal.append(entries)
+        except sqlite3.Error as error:
+            self.failure.set_result(error)
+            raise
+        if self.causes:
+            self.needs_plan.set()
+        self._grown.set()
+        self._grown = asyncio.Event()

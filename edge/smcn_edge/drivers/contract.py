@@ -1,0 +1,37 @@
+"""What a driver and the gateway may ask of each other."""
+
+from collections.abc import Callable, Mapping
+from typing import Protocol
+
+from msgspec import Struct
+
+from smcn_twin.execute.messages import Haul, Reading, Run
+from smcn_twin.model.plant import Vertex
+
+
+class Condition(Struct, frozen=True):
+    reading: Reading
+    fault_code: int = 0
+    repair_s: float | None = None
+
+
+class Attachment(Struct, frozen=True):
+    """A device that has introduced itself."""
+
+    vertex: Vertex
+    system: str
+    boot_id: int
+    metrics: Mapping[str, int | float]
+    """Every metric that it will publish, with a first value of the right type."""
+    send: Callable[[Run | Haul], None]
+
+
+class Hub(Protocol):
+    """Each call returns only once its consequences are on disk, so the driver may then acknowledge."""
+
+    def attach(self, attachment: Attachment, condition: Condition) -> bool:
+        """False if the gateway already has a device of that id."""
+
+    def update(self, device: str, condition: Condition) -> None: ...
+    def measure(self, device: str, metrics: Mapping[str, int | float]) -> None: ...
+    def detach(self, device: str) -> None: ...

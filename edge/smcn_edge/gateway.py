@@ -1,0 +1,122 @@
+"""The gateway: drivers, twin and peers feed one executor, whose effects leave once they are stored."""
+
+import asyncio
+import sqlite3
+from collections.abc import Mapping
+from functools import partial
+
+from msgspec.structs import replace
+
+from smcn_edge.drivers.contract import Attachment, Condition
+from smcn_edge.drivers.controller import drive_controller
+from smcn_edge.drivers.supervisor import supervise
+from smcn_edge.peers import Peers
+from smcn_edge.settings import GatewaySettings
+from smcn_edge.store import Store
+from smcn_edge.uplink import RESEND_S, Uplink, wall_ms
+from smcn_twin.execute.executor import Executor
+from smcn_twin.model.report import DeviceReport, PartReport, Report
+from smcn_wire.mqtt import keep_connected
+
+
+class Gateway:
+    def __init__(self, settings: GatewaySettings, store: Store) -> None:
+        self._settings, self._store = settings, store
+        self._executor = Executor(settings.id, store.memory, store.command.share)
+        self._uplink = Uplink(settings, store, self._restate, self._follow)
+        self._peers = Peers(settings.site, settings.id, self._executor, self._settle)
+        self._attached: dict[str, Attachment] = {}
+        self._reported: dict[str, DeviceReport] = {}
+        self._failure: sqlite3.Error | None = None
+        self._is_stopping = False
+
+    async def run(self) -> None:
+        """Until it is cancelled. Raises sqlite3.Error if the disk fails."""
+        settings, client = self._settings, f"smcn:{self._settings.site}:{self._settings.id}"
+        self._settle()
+        async with asyncio.TaskGroup() as group:
+            tasks = [
+                group.create_task(supervise(settings.ports, partial(drive_controller, self))),
+                group.create_task(keep_connected(settings.broker, f"{client}:node", self._uplink.node)),
+                group.create_task(keep_connected(settings.broker, f"{client}:peer", self._peers)),
+            ]
+            try:
+                while self._failure is None:
+                    await asyncio.sleep(RESEND_S)
+                    self._uplink.tick()
+                    self._peers.tick()
+            finally:
+                self._is_stopping = True
+                for task in tasks:
+                    task.cancel()
+        raise self._failure
+
+    def attach(self, attachment: Attachment, condition: Condition) -> bool:
+        name = attachment.vertex.id
+        if name in self._attached:
+            return False
+        self._attached[name] = attachment
+        self._executor.connect(name, attachment.boot_id, condition.reading)
+        self._reported[name] = _report(name, condition)
+        self._uplink.device_born(
+            name, {"Kind": attachment.vertex.kind, **_state(condition), **attachment.metrics}
+        )
+        self._settle(self._describe(name))
+        return True
+
+    def update(self, device: str, condition: Condition) -> None:
+        self._executor.update(device, condition.reading)
+        last, report = self._reported[device], _report(device, condition)
+        self._reported[device] = report
+        self._settle(*([report] if report != last else []))
+        self._uplink.device_read(device, _state(condition))
+
+    def measure(self, device: str, metrics: Mapping[str, int | float]) -> None:
+        self._uplink.device_read(device, metrics)
+
+    def detach(self, device: str) -> None:
+        del self._attached[device], self._reported[device]
+        self._executor.disconnect(device)
+        self._uplink.device_died(device)
+        self._settle(self._describe(device))
+
+    def _describe(self, name: str) -> DeviceReport:
+        if attachment := self._attached.get(name):
+            return replace(self._reported[name], vertex=attachment.vertex, system=attachment.system)
+        return DeviceReport(name, "unreachable")
+
+    def _restate(self) -> None:
+        memory = self._store.memory
+        self._settle(*map(self._describe, memory.devices), *map(PartReport, memory.parts.values()))
+
+    def _follow(self) -> None:
+        self._executor.follow(self._store.command.share)
+        self._settle()
+
+    def _settle(self, *reports: Report) -> None:
+        """After a failed commit memory is ahead of the disk, so nothing more may leave."""
+        if self._is_stopping:
+            return
+        if self._failure:
+            raise self._failure
+        effects = self._executor.settle()
+        try:
+            self._store.commit([*reports, *map(PartReport, effects.reports)], wall_ms())
+        except sqlite3.Error as error:
+            self._failure = error
+            raise
+        for command in effects.commands:
+            self._attached[command.device].send(command)
+        self._uplink.send_records()
+        if effects.notice:
+            self._peers.publish(effects.notice)
+
+
+def _report(name: str, condition: Condition) -> DeviceReport:
+    if condition.reading.state != "failed":
+        return DeviceReport(name, "online")
+    return DeviceReport(name, "failed", fault_code=condition.fault_code, repair_s=condition.repair_s)
+
+
+def _state(condition: Condition) -> dict[str, str | int]:
+    return {"State": condition.reading.state, "Fault Code": condition.fault_code}

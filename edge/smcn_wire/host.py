@@ -1,0 +1,152 @@
+"""A Sparkplug 3.0 primary host: says that it is online, follows each node's session, asks for rebirths."""
+
+import logging
+from collections.abc import Callable
+from typing import Protocol
+
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from smcn_twin.model.ids import id_fault
+from smcn_wire.mqtt import Channel, Message
+from smcn_wire.payload import DataType, Metric, Payload, PayloadError, decode, encode
+from smcn_wire.vocabulary import BD_SEQ, REBIRTH, HostState, from_json, sparkplug_topic, state_topic, to_json
+
+log = logging.getLogger(__name__)
+
+REORDER_S = 2.0
+"""How long a gap in `seq` may stay open, and the least time between two requests for a rebirth."""
+MAX_NODES = 10_000
+_VERBS = ("NBIRTH", "NDEATH", "NDATA", "DBIRTH", "DDEATH", "DDATA")
+
+
+class Update(Struct, frozen=True):
+    """A message from a node whose session is current, with each alias replaced by its name."""
+
+    verb: str
+    node: str
+    device: str | None
+    payload: Payload
+
+
+class Application(Protocol):
+    def connected(self, is_connected: bool) -> None: ...
+    def updated(self, updates: list[Update]) -> None: ...
+
+
+class _Node(Struct):
+    bd_seq: object
+    next_seq: int
+    names: dict[int, str] = field(default_factory=dict)
+    missing: set[int] = field(default_factory=set)
+    missing_since: float = 0.0
+
+
+class PrimaryHost:
+    def __init__(
+        self, site: str, application: Application, wall_ms: Callable[[], int], monotonic: Callable[[], float]
+    ) -> None:
+        self._site, self._application, self._wall_ms, self._monotonic = site, application, wall_ms, monotonic
+        self._channel: Channel | None = None
+        self._timestamp = 0
+        self._nodes: dict[str, _Node] = {}
+        self._asked_at: dict[str, float] = {}
+
+    def will(self) -> Message:
+        # Nodes ignore a STATE that is older than the last, so it must not follow the clock backwards.
+        self._timestamp = max(self._timestamp + 1, self._wall_ms())
+        return self._state(online=False)
+
+    def opened(self, channel: Channel) -> None:
+        self._channel = channel
+        channel.subscribe(sparkplug_topic(self._site, "NDEATH", "+"), 1)
+        for verb in _VERBS:
+            if verb != "NDEATH":
+                channel.subscribe(sparkplug_topic(self._site, verb, "#"), 0)
+        channel.subscribe(state_topic(self._site), 1)
+        channel.publish(self._state(online=True))
+        self._application.connected(True)
+
+    def closed(self) -> None:
+        self._channel = None
+        self._nodes.clear()
+        self._application.connected(False)
+
+    def received(self, messages: list[Message]) -> None:
+        updates = []
+        for message in messages:
+            try:
+                if message.topic == state_topic(self._site):
+                    self._on_state(message)
+                elif update := self._on_node(message):
+                    updates.append(update)
+            except PayloadError as error:
+                log.warning("ignored a message on %r: %s", message.topic[:200], error)
+        self._application.updated(updates)
+
+    def tick(self) -> None:
+        now = self._monotonic()
+        self._asked_at = {name: at for name, at in self._asked_at.items() if now - at < REORDER_S}
+        for name, node in self._nodes.items():
+            if node.missing and now - node.missing_since >= REORDER_S:
+                self.ask_for_rebirth(name)
+
+    def command(self, node: str, *metrics: Metric) -> None:
+        if self._channel:
+            payload = encode(Payload(self._wall_ms(), metrics))
+            self._channel.publish(Message(sparkplug_topic(self._site, "NCMD", node), payload))
+
+    def ask_for_rebirth(self, node: str) -> None:
+        if node not in self._asked_at and len(self._asked_at) < MAX_NODES:
+            self._asked_at[node] = self._monotonic()
+            self.command(node, Metric(REBIRTH, DataType.BOOLEAN, True))
+
+    def _state(self, online: bool) -> Message:
+        body = to_json(HostState(online, self._timestamp)).encode()
+        return Message(state_topic(self._site), body, qos=1, retain=True)
+
+    def _on_state(self, message: Message) -> None:
+        # The retained state is from before this connection, and ours is already on its way.
+        if self._channel and not message.retain and not from_json(message.payload, HostState).online:
+            self._channel.publish(self._state(online=True))
+
+    def _on_node(self, message: Message) -> Update | None:
+        _, _, verb, *names = message.topic.split("/")
+        if len(names) != (1 if verb[0] == "N" else 2) or any(map(id_fault, names)):
+            raise PayloadError("its topic does not name a node or device by a valid id")
+        name, payload = names[0], decode(message.payload)
+        node = self._nodes.get(name)
+        if verb == "NBIRTH":
+            if node is None and len(self._nodes) >= MAX_NODES:
+                raise PayloadError(f"a site has at most {MAX_NODES:,} nodes")
+            node = self._nodes[name] = _Node(payload.values().get(BD_SEQ), payload.seq or 0)
+        if verb == "NDEATH":
+            if node is None or node.bd_seq != payload.values().get(BD_SEQ):
+                return None
+            del self._nodes[name]
+        elif node is None:
+            self.ask_for_rebirth(name)
+            return None
+        else:
+            self._count(node, payload.seq or 0)
+        if verb.endswith("BIRTH"):
+            node.names |= {
+                metric.alias: metric.name for metric in payload.metrics if metric.alias is not None
+            }
+        elif node.names:
+            named = (
+                m if m.alias is None else replace(m, name=node.names.get(m.alias, ""))
+                for m in payload.metrics
+            )
+            payload = replace(payload, metrics=tuple(named))
+        return Update(verb, name, names[1] if len(names) > 1 else None, payload)
+
+    def _count(self, node: _Node, seq: int) -> None:
+        seq %= 256
+        if seq in node.missing:
+            node.missing.remove(seq)
+            return
+        if not node.missing:
+            node.missing_since = self._monotonic()
+        node.missing |= {(node.next_seq + step) % 256 for step in range((seq - node.next_seq) % 256)}
+        node.next_seq = (seq + 1) % 256

@@ -1,0 +1,169 @@
+"""One MQTT connection, driven by the asyncio loop and opened again whenever it drops.
+
+Each attempt gets a new paho client, since Sparkplug wants a new will with each CONNECT. Nothing is queued
+while there is no connection: what must not be lost is numbered and sent again by the layer above.
+"""
+
+import asyncio
+import logging
+import socket
+from typing import NamedTuple, Protocol
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from smcn_twin.files.address import broker_address
+
+log = logging.getLogger(__name__)
+
+KEEPALIVE_S = 5
+RETRY_S = (0.05, 2.0)
+MAX_UNSENT_BYTES = 16 * 2**20
+MAX_READ_AT_ONCE = 256
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    qos: int = 0
+    retain: bool = False
+
+
+class Channel(Protocol):
+    def subscribe(self, topic: str, qos: int) -> None: ...
+    def publish(self, message: Message) -> None: ...
+    def close(self) -> None: ...
+
+
+class Session(Protocol):
+    """What is said over a connection. An exception in any of these costs the connection, and no more."""
+
+    def will(self) -> Message:
+        """Called before each attempt. It is also published before a deliberate disconnect."""
+
+    def opened(self, channel: Channel) -> None: ...
+    def received(self, messages: list[Message]) -> None: ...
+    def closed(self) -> None: ...
+
+
+async def keep_connected(broker: str, client_id: str, session: Session) -> None:
+    delay_s, complaint = RETRY_S[0], ""
+    while True:
+        connection = _Connection(client_id, session)
+        began = asyncio.get_running_loop().time()
+        reason = await connection.run(*broker_address(broker))
+        if connection.was_open:
+            complaint = ""
+            if asyncio.get_running_loop().time() - began > RETRY_S[1]:
+                delay_s = RETRY_S[0]
+        if reason and reason != complaint:
+            log.warning(
+                "%s has no connection to the broker at %s: %s; trying again", client_id, broker, reason
+            )
+            complaint = reason
+        await asyncio.sleep(delay_s)
+        delay_s = min(2 * delay_s, RETRY_S[1])
+
+
+class _Connection:
+    def __init__(self, client_id: str, session: Session) -> None:
+        self.was_open = False
+        self._session, self._will = session, session.will()
+        self._loop = asyncio.get_running_loop()
+        self._ended: asyncio.Future[str] = self._loop.create_future()
+        self._inbox: list[Message] = []
+        self._unsent_bytes = 0
+        self._descriptor: int | None = None
+        self._client = client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
+        client.will_set(*self._will)
+        client.on_connect = lambda _client, _data, _flags, code, _properties: self._on_connack(code)
+        client.on_message = lambda _client, _data, message: self._on_message(message)
+        client.on_socket_close = lambda *_: self._end("the connection was lost")
+
+    async def run(self, host: str, port: int) -> str:
+        """Return why it ended, or "" if the session asked for that."""
+        client = self._client
+        try:
+            await asyncio.to_thread(client.connect, host, port, KEEPALIVE_S)
+        except OSError as error:
+            return error.strerror or str(error)
+        wire = client.socket()
+        if not isinstance(wire, socket.socket):
+            return "the connection was lost"
+        # With Nagle's algorithm a request and its reply take 90 ms rather than one.
+        wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._descriptor = wire.fileno()
+        self._loop.add_reader(self._descriptor, self._read)
+        try:
+            while not (await asyncio.wait([self._ended], timeout=1))[0]:
+                client.loop_misc()
+                self._watch_output()
+            return self._ended.result()
+        finally:
+            self.close()
+            wire.close()
+            if self.was_open:
+                self._session.closed()
+
+    def subscribe(self, topic: str, qos: int) -> None:
+        self._client.subscribe(topic, qos)
+        self._watch_output()
+
+    def publish(self, message: Message) -> None:
+        if self._ended.done():
+            return
+        self._client.publish(*message)
+        self._watch_output()
+        self._unsent_bytes = self._unsent_bytes + len(message.payload) if self._client.want_write() else 0
+        if self._unsent_bytes > MAX_UNSENT_BYTES:
+            self._end("the broker has stopped reading")
+
+    def close(self) -> None:
+        """Publish the will and leave. A broker that misses the DISCONNECT publishes the will itself."""
+        if not self._ended.done():
+            self._end("")
+            self._client.publish(*self._will)
+            self._client.disconnect()
+
+    def _end(self, reason: str) -> None:
+        if self._descriptor is None:
+            return
+        self._loop.remove_reader(self._descriptor)
+        self._loop.remove_writer(self._descriptor)
+        self._descriptor = None
+        self._ended.set_result(reason)
+
+    def _on_connack(self, code: ReasonCode) -> None:
+        if code.is_failure:
+            self._end(f"it refused us ({code})")
+
+    def _on_message(self, message: MQTTMessage) -> None:
+        self._inbox.append(Message(message.topic, bytes(message.payload), message.qos, message.retain))
+
+    def _read(self) -> None:
+        """The session is called outside paho's callbacks, where paho would hold back what it publishes."""
+        try:
+            for count in range(MAX_READ_AT_ONCE):
+                self._client.loop_read()
+                if len(self._inbox) <= count or self._ended.done():
+                    break
+            if not self.was_open and self._client.is_connected() and not self._ended.done():
+                self.was_open = True
+                self._session.opened(self)
+            messages, self._inbox = self._inbox, []
+            if messages and self.was_open:
+                self._session.received(messages)
+        except Exception:
+            log.exception("a message could not be handled")
+            self._end("a message could not be handled")
+        self._watch_output()
+
+    def _watch_output(self) -> None:
+        if self._descriptor is not None and self._client.want_write():
+            self._loop.add_writer(self._descriptor, self._write)
+
+    def _write(self) -> None:
+        self._client.loop_write()
+        if self._descriptor is not None and not self._client.want_write():
+            self._loop.remove_writer(self._descriptor)

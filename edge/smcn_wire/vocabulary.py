@@ -1,0 +1,81 @@
+"""The topics, metric names and JSON bodies that gateways and the twin use. docs/mqtt.md explains them."""
+
+from typing import Literal, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from smcn_twin.model.report import Report
+from smcn_twin.model.share import Share
+from smcn_wire.payload import PayloadError, Value
+
+T = TypeVar("T")
+
+WIRE_FORMAT = 1
+
+BD_SEQ = "bdSeq"
+REBIRTH = "Node Control/Rebirth"
+FORMAT = "smcn/Format"
+LIFE = "smcn/Life"
+WAREHOUSE = "smcn/Warehouse"
+RECORD = "smcn/Record"
+FIRST = "smcn/First"
+LAST = "smcn/Last"
+DROPPED = "smcn/Dropped"
+ACK = "smcn/Ack"
+COMMAND = "smcn/Command"
+RESULT = "smcn/Result"
+
+
+class Record(Struct, frozen=True):
+    number: int
+    """From 1, without gaps, within one life of a gateway."""
+    report: Report
+
+
+class Command(Struct, frozen=True):
+    issuer: str
+    epoch: int
+    seq: int
+    share: Share
+
+
+class Result(Struct, frozen=True):
+    epoch: int
+    seq: int
+    outcome: Literal["applied", "stale", "unreadable"]
+    detail: str = ""
+
+
+class HostState(Struct, frozen=True):
+    online: bool
+    timestamp: int
+
+
+def host_id(site: str) -> str:
+    return f"smcn-{site}"
+
+
+def state_topic(site: str) -> str:
+    return f"spBv1.0/STATE/{host_id(site)}"
+
+
+def sparkplug_topic(site: str, verb: str, *names: str) -> str:
+    return "/".join(("spBv1.0", site, verb, *names))
+
+
+def notice_topic(site: str, gateway: str) -> str:
+    return f"smcn/v1/{site}/notice/{gateway}"
+
+
+def to_json(body: object) -> str:
+    return msgspec.json.encode(body).decode()
+
+
+def from_json(text: Value, kind: type[T]) -> T:
+    if not isinstance(text, str | bytes):
+        raise PayloadError(f"a {kind.__name__} must be JSON text")
+    try:
+        return msgspec.json.decode(text, type=kind)
+    except (ValueError, RecursionError) as error:
+        raise PayloadError(f"not a {kind.__name__}: {error}") from None

@@ -1,0 +1,67 @@
+"""Routes that act on the virtual devices. The twin learns of it as it would of a real fault."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from fastapi import APIRouter, Body, HTTPException
+from pydantic import BaseModel, ConfigDict, Field
+
+from smcn_hil.bench import Bench, VirtualDevice
+
+
+class DeviceView(BaseModel):
+    id: str
+    kind: str
+    parent: str | None
+    plugged: bool
+    failed: bool
+    busy: bool
+
+
+class Rig(BaseModel):
+    speed: float
+    devices: list[DeviceView]
+
+
+class Failure(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    repair_s: float | None = Field(None, ge=0, le=4e6, description="Plant seconds until it repairs itself.")
+
+
+def rig_routes(bench: Bench) -> APIRouter:
+    router = APIRouter(prefix="/rig", tags=["rig"])
+
+    def act(name: str, action: Callable[[VirtualDevice], None]) -> DeviceView:
+        if name not in bench.devices:
+            raise HTTPException(404, f"the rig has no device {name!r}")
+        action(bench.devices[name])
+        return _view(bench.devices[name])
+
+    @router.get("")
+    async def rig() -> Rig:
+        return Rig(speed=bench.speed, devices=list(map(_view, bench.devices.values())))
+
+    @router.post("/{id}/fail")
+    async def fail(id: str, failure: Annotated[Failure | None, Body()] = None) -> DeviceView:
+        return act(id, lambda device: device.fail(failure.repair_s if failure else None))
+
+    @router.post("/{id}/repair")
+    async def repair(id: str) -> DeviceView:
+        return act(id, VirtualDevice.repair)
+
+    @router.post("/{id}/unplug")
+    async def unplug(id: str) -> DeviceView:
+        return act(id, VirtualDevice.unplug)
+
+    @router.post("/{id}/plug")
+    async def plug(id: str) -> DeviceView:
+        return act(id, VirtualDevice.plug)
+
+    return router
+
+
+def _view(device: VirtualDevice) -> DeviceView:
+    vertex = device.vertex
+    states = {"plugged": device.plugged, "failed": device.failed, "busy": device.busy}
+    return DeviceView(id=vertex.id, kind=vertex.kind, parent=vertex.parent, **states)

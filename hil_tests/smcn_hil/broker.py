@@ -1,0 +1,84 @@
+"""A real MQTT broker on loopback: the embedded NATS server, or an installed Mosquitto."""
+
+import contextlib
+import getpass
+import json
+import os
+import shutil
+import socket
+import sysconfig
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from smcn_hil.process import child, last_words
+
+START_S = 20.0
+
+
+class BrokerError(OSError):
+    """The broker did not start."""
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def find_program(name: str) -> str | None:
+    """Beside this Python, on the path, or where Debian keeps its servers."""
+    scripts = (
+        sysconfig.get_path("scripts", scheme) for scheme in (sysconfig.get_default_scheme(), "posix_user")
+    )
+    return shutil.which(name, path=os.pathsep.join([*scripts, os.environ.get("PATH", ""), "/usr/sbin"]))
+
+
+@contextlib.contextmanager
+def embedded_broker(directory: Path, port: int = 0) -> Iterator[str]:
+    """Yields its address."""
+    port = port or free_port()
+    store = json.dumps(str(directory / "nats"), ensure_ascii=False)
+    lines = [
+        "server_name: smcn",
+        'listen: "127.0.0.1:-1"',
+        "max_payload: 8MB",
+        f"jetstream {{ store_dir: {store} }}",
+        f'mqtt {{ listen: "127.0.0.1:{port}" }}',
+    ]
+    with _broker("nats-server", lines, directory, port) as address:
+        yield address
+
+
+@contextlib.contextmanager
+def mosquitto(directory: Path, port: int = 0) -> Iterator[str]:
+    port = port or free_port()
+    lines = [
+        f"listener {port} 127.0.0.1",
+        f"user {getpass.getuser()}",
+        "allow_anonymous true",
+        "set_tcp_nodelay true",
+        "max_queued_messages 100000",
+    ]
+    with _broker("mosquitto", lines, directory, port) as address:
+        yield address
+
+
+@contextlib.contextmanager
+def _broker(name: str, lines: Sequence[str], directory: Path, port: int) -> Iterator[str]:
+    program = find_program(name)
+    if program is None:
+        raise BrokerError(f"{name} is not installed")
+    settings, log = directory / f"{name}.conf", directory / f"{name}.log"
+    settings.write_text("\n".join([*lines, ""]), encoding="utf-8")
+    with child([program, "-c", settings], log) as process:
+        deadline = time.monotonic() + START_S
+        while not _is_listening(port):
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise BrokerError(f"{name} did not start: {last_words(log)}")
+            time.sleep(0.02)
+        yield f"mqtt://127.0.0.1:{port}"
+
+
+def _is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -1,0 +1,1 @@
+"""The demo: the real twin, gateways and broker around virtual controllers."""

@@ -1,0 +1,41 @@
+"""Keeps the demo's shop supplied with orders."""
+
+import asyncio
+import random
+from collections import Counter
+
+from smcn_cloud.twin import Twin
+from smcn_twin.mirror.decisions import order_state
+from smcn_twin.mirror.events import OrderPlaced
+from smcn_twin.model.order import Order
+
+EVERY_S = 0.5
+PARTS_PER_MACHINE = 1.5
+URGENT_SHARE = 0.1
+
+
+async def keep_ordering(twin: Twin) -> None:
+    """Order the product that has the least on order, while the machines could take more."""
+    mirror, rng = twin.mirror, random.Random(0)
+    plant, bookings = mirror.equipment.plant, mirror.book.bookings
+    enough = PARTS_PER_MACHINE * sum(vertex.kind == "machine" for vertex in plant.vertices.values())
+    while True:
+        on_order = Counter(dict.fromkeys(rng.sample(list(plant.products), len(plant.products)), 0))
+        for booking in mirror.book.open.values():
+            if order_state(mirror, booking)[0] != "blocked":
+                on_order[booking.order.product] += booking.order.quantity - booking.done
+        # A product that is blocked would otherwise be ordered without end.
+        open_orders = Counter(booking.order.product for booking in mirror.book.open.values())
+        products = [
+            name for name in plant.products if open_orders[name] < max(3, enough / len(plant.products))
+        ]
+        if products and on_order.total() < enough:
+            product = min((name for name in on_order if name in products), key=on_order.__getitem__)
+            name = next(
+                name
+                for n in range(len(bookings) + 1, 2 * len(bookings) + 2)
+                if (name := f"o{n}") not in bookings
+            )
+            order = Order(name, product, rng.randint(2, 4), urgent=rng.random() < URGENT_SHARE)
+            twin.record(OrderPlaced(order, plant.products[product]))
+        await asyncio.sleep(EVERY_S)
