@@ -11,12 +11,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.resources import files
 from time import perf_counter
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from msgspec.structs import replace
-from rich.console import Console
-from rich.table import Table
 
+from benchmarks.report import Row, conclude, latency
 from smcn_twin.configure.problem import Problem
 from smcn_twin.configure.selection import Report, Selection
 from smcn_twin.configure.solve import solve, warm_up
@@ -33,13 +32,6 @@ SMALL_PLANTS = 100
 REPEATS = 1000
 # The least and greatest cost, setup_s, process_s, wait_s and energy of the paper's printed machines.
 RANGES = ((21, 99), (91, 234), (975, 2644), (726, 1465), (23, 55))
-
-
-class Row(NamedTuple):
-    measure: str
-    goal: str
-    result: str
-    met: bool
 
 
 def random_plant(cells: int, seed: int) -> Plant:
@@ -67,11 +59,6 @@ def timed(call: Callable[[], T]) -> tuple[T, float]:
     started = perf_counter()
     result = call()
     return result, (perf_counter() - started) * 1000
-
-
-def latency(times_ms: list[float]) -> tuple[str, float]:
-    p99_ms = statistics.quantiles(times_ms, n=100)[-1]
-    return f"p50 {statistics.median(times_ms):.2f} ms, p99 {p99_ms:.2f} ms", p99_ms
 
 
 def engine_factory() -> Row:
@@ -139,12 +126,7 @@ def vertex_events() -> Row:
 def main() -> int:
     warm_up("atc")
     warm_up("exact")
-    rows = [engine_factory(), small_plants(), large_plants(), vertex_events()]
-    table = Table("measure", "goal", "result", "met")
-    for row in rows:
-        table.add_row(row.measure, row.goal, row.result, "yes" if row.met else "NO")
-    Console(markup=False).print(table)
-    return 0 if all(row.met for row in rows) else 1
+    return conclude([engine_factory(), small_plants(), large_plants(), vertex_events()])
 
 
 if __name__ == "__main__":

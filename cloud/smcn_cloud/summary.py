@@ -8,7 +8,7 @@ from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Cause
-from smcn_twin.model.report import DeviceReport
+from smcn_twin.model.report import DeviceReport, TagReport
 
 Fields = dict[str, object]
 MAX_CAUSES = 5
@@ -27,6 +27,8 @@ def summarise(event: events.Event, mirror: Mirror, causes: Sequence[Cause]) -> F
         case events.Reported(gateway=gateway, report=report):
             if isinstance(report, DeviceReport):
                 return _device(gateway, report, mirror, causes)
+            if isinstance(report, TagReport):
+                return _fields("tag", f"tag {report.tag_id} at {report.place}")
             return _part(report.part)
         case events.MaintenanceSet(vertex=name, on=on):
             text = f"{name} is {'taken into' if on else 'released from'} maintenance"

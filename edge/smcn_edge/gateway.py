@@ -15,7 +15,7 @@ from smcn_edge.settings import GatewaySettings
 from smcn_edge.store import Store
 from smcn_edge.uplink import RESEND_S, Uplink, wall_ms
 from smcn_twin.execute.executor import Executor
-from smcn_twin.model.report import DeviceReport, PartReport, Report
+from smcn_twin.model.report import DeviceReport, PartReport, Report, TagReport
 from smcn_wire.mqtt import keep_connected
 
 
@@ -53,7 +53,7 @@ class Gateway:
 
     def attach(self, attachment: Attachment, condition: Condition) -> bool:
         name = attachment.vertex.id
-        if name in self._attached:
+        if self._uplink.has_device(name):
             return False
         self._attached[name] = attachment
         self._executor.connect(name, attachment.boot_id, condition.reading)
@@ -63,6 +63,15 @@ class Gateway:
         )
         self._settle(self._describe(name))
         return True
+
+    def attach_sensor(self, name: str, kind: str, metrics: Mapping[str, int | float]) -> bool:
+        if self._uplink.has_device(name):
+            return False
+        self._uplink.device_born(name, {"Kind": kind, **metrics})
+        return True
+
+    def sight(self, report: TagReport) -> None:
+        self._settle(report)
 
     def update(self, device: str, condition: Condition) -> None:
         self._executor.update(device, condition.reading)
@@ -75,10 +84,11 @@ class Gateway:
         self._uplink.device_read(device, metrics)
 
     def detach(self, device: str) -> None:
-        del self._attached[device], self._reported[device]
-        self._executor.disconnect(device)
         self._uplink.device_died(device)
-        self._settle(self._describe(device))
+        if self._attached.pop(device, None):
+            del self._reported[device]
+            self._executor.disconnect(device)
+            self._settle(self._describe(device))
 
     def _describe(self, name: str) -> DeviceReport:
         if attachment := self._attached.get(name):

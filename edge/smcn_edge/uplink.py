@@ -89,6 +89,9 @@ class Uplink:
             self.send_records()
         self._first_at_tick = store.first if store.first <= store.last else 0
 
+    def has_device(self, device: str) -> bool:
+        return device in self._devices
+
     def device_born(self, device: str, readings: Readings) -> None:
         self._devices[device] = dict(readings)
         self.node.publish("DBIRTH", _metrics(readings), device)

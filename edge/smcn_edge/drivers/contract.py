@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from smcn_twin.execute.messages import Haul, Reading, Run
 from smcn_twin.model.plant import Vertex
+from smcn_twin.model.report import TagReport
 
 
 class Condition(Struct, frozen=True):
@@ -32,6 +33,10 @@ class Hub(Protocol):
     def attach(self, attachment: Attachment, condition: Condition) -> bool:
         """False if the gateway already has a device of that id."""
 
+    def attach_sensor(self, name: str, kind: str, metrics: Mapping[str, int | float]) -> bool:
+        """The same for a device that takes no commands and is no vertex, such as an RFID reader."""
+
+    def sight(self, report: TagReport) -> None: ...
     def update(self, device: str, condition: Condition) -> None: ...
     def measure(self, device: str, metrics: Mapping[str, int | float]) -> None: ...
     def detach(self, device: str) -> None: ...

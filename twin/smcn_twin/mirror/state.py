@@ -8,7 +8,7 @@ from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Cause, Move, Plan
-from smcn_twin.model.report import DeviceReport
+from smcn_twin.model.report import DeviceReport, TagReport
 
 
 class Mirror:
@@ -103,6 +103,8 @@ class Mirror:
         gateway.cursor = event.number
         if isinstance(report, DeviceReport):
             return self.equipment.see_device(event.gateway, report, at)
+        if isinstance(report, TagReport):
+            return []
         part = report.part
         tracked = self.book.tracked.get(part.ticket)
         before = tracked.part if tracked else part

@@ -22,4 +22,15 @@ class PartReport(Struct, frozen=True, tag="part"):
     part: Part
 
 
-Report = DeviceReport | PartReport
+class TagReport(Struct, frozen=True, omit_defaults=True, tag="tag"):
+    """An RFID tag has come into a reader's field, or left it."""
+
+    reader: str
+    place: str
+    tag_id: str
+    is_present: bool
+    binds: bool = False
+    """Whether a tag that is new to the twin may be bound to a part at this reader."""
+
+
+Report = DeviceReport | PartReport | TagReport

@@ -1,0 +1,117 @@
+"""From a machine's fault frame to the command that carries one of its parts to another machine.
+
+Run `python -m benchmarks.fault_to_command [embedded|mosquitto]`. Both ends are timed at the controllers.
+The peer is what any such loop must pay: two bare messages through the broker, and five bare commits.
+"""
+
+import queue
+import socket
+import sqlite3
+import statistics
+import sys
+import time
+from collections import Counter
+from contextlib import closing
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from benchmarks.report import Row, conclude, latency
+from benchmarks.rig import Rig, running_site
+from smcn_bridge.messages import Carry, Command
+from smcn_twin.files.address import broker_address
+
+FAULTS = 200
+QUIET_S = 0.1
+# One more part than the product's first cell has machines, so that one machine always has a part waiting.
+FAULTED = {"block": ("c1", 3), "piston": ("c3", 4)}
+BACKGROUND_PRODUCT, BACKGROUND_STEPS = "head", 6
+
+
+def come_to_rest(rig: Rig) -> None:
+    """Finish every trip, until the vehicles have been idle for a while."""
+    vehicles = [device for device in rig.site.bench.devices.values() if device.vertex.kind == "vehicle"]
+    idle_since = time.monotonic()
+    while time.monotonic() - idle_since < QUIET_S:
+        for vehicle in vehicles:
+            if vehicle.busy:
+                vehicle.finish()
+                idle_since = time.monotonic()
+        time.sleep(0.005)
+
+
+def fault_times_ms(rig: Rig) -> list[float]:
+    devices = rig.site.bench.devices
+    commands: queue.SimpleQueue[tuple[float, Command]] = queue.SimpleQueue()
+    for device in devices.values():
+        device.on_command = lambda command: commands.put((time.perf_counter(), command))
+    times_ms = []
+    for number in range(FAULTS):
+        come_to_rest(rig)
+        cell, _ = list(FAULTED.values())[number % len(FAULTED)]
+        loads = Counter(part["place"] for part in rig.api.get("/parts").json()["parts"])
+        machine = max(
+            (name for name in devices if devices[name].vertex.parent == cell), key=loads.__getitem__
+        )
+        if loads[machine] < 2 or not devices[machine].busy:
+            raise RuntimeError(f"{machine} has no waiting part")
+        commands = queue.SimpleQueue()
+        began = time.perf_counter()
+        devices[machine].fail()
+        while True:
+            at, command = commands.get(timeout=10)
+            if isinstance(command, Carry) and command.source == machine and command.target in devices:
+                break
+        times_ms.append(1000 * (at - began))
+        come_to_rest(rig)
+        devices[machine].repair()
+    return times_ms
+
+
+def floor_ms(rig: Rig) -> float:
+    arrivals: queue.SimpleQueue[None] = queue.SimpleQueue()
+    client = Client(CallbackAPIVersion.VERSION2)
+    client.on_message = client.on_subscribe = lambda *_: arrivals.put(None)
+    client.connect(*broker_address(rig.broker))
+    if isinstance(wire := client.socket(), socket.socket):
+        wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    client.loop_start()
+    client.subscribe("floor")
+    arrivals.get(timeout=10)
+    times_ms = []
+    with closing(sqlite3.connect(rig.directory / "floor.sqlite", isolation_level=None)) as database:
+        database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE t (x)")
+        for _ in range(FAULTS):
+            began = time.perf_counter()
+            for _ in range(2):
+                client.publish("floor", b"x")
+                arrivals.get(timeout=10)
+            for _ in range(5):
+                database.execute("INSERT INTO t VALUES (1)")
+            times_ms.append(1000 * (time.perf_counter() - began))
+    client.disconnect()
+    client.loop_stop()
+    return statistics.median(times_ms)
+
+
+def measure(broker: str, background_operations: int) -> Row:
+    with running_site(broker) as rig:
+        quantities = {product: parts for product, (_, parts) in FAULTED.items()}
+        quantities[BACKGROUND_PRODUCT] = -(-background_operations // BACKGROUND_STEPS)
+        for product, quantity in quantities.items():
+            rig.api.post(
+                "/orders", json={"id": product, "product": product, "quantity": quantity}
+            ).raise_for_status()
+        times_ms = fault_times_ms(rig)
+        operations = len(rig.api.get("/plan").json()["operations"])
+        text, p99_ms = latency(times_ms)
+        return Row(
+            f"{FAULTS} faults, {operations} operations open, {broker} broker",
+            "p50 ≤ 30 ms, p99 ≤ 100 ms",
+            f"{text}; bare messages and commits {floor_ms(rig):.2f} ms",
+            statistics.median(times_ms) <= 30 and p99_ms <= 100,
+        )
+
+
+if __name__ == "__main__":
+    sys.exit(conclude(measure(sys.argv[1] if sys.argv[1:] else "embedded", load) for load in (100, 500)))

@@ -1,0 +1,31 @@
+"""The table that every benchmark prints."""
+
+import statistics
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from rich.console import Console
+from rich.table import Table
+
+
+class Row(NamedTuple):
+    measure: str
+    goal: str
+    result: str
+    met: bool
+
+
+def latency(times_ms: Sequence[float]) -> tuple[str, float]:
+    """The median and 99th percentile in words, and the latter as a number."""
+    p99_ms = statistics.quantiles(times_ms, n=100, method="inclusive")[-1]
+    return f"p50 {statistics.median(times_ms):.2f} ms, p99 {p99_ms:.2f} ms", p99_ms
+
+
+def conclude(rows: Iterable[Row]) -> int:
+    """Print the rows, and return the exit status: 1 if one misses its goal."""
+    table, status = Table("measure", "goal", "result", "met"), 0
+    for row in rows:
+        table.add_row(row.measure, row.goal, row.result, "yes" if row.met else "NO")
+        status |= not row.met
+    Console(markup=False).print(table)
+    return status
