@@ -5,7 +5,6 @@ import errno
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Self
 
 import serial
@@ -14,11 +13,17 @@ READ_TIMEOUT_S = 0.5
 WRITE_TIMEOUT_S = 2.0
 MAX_UNREAD = 64
 
+_BUSY = "busy: another program has it open; stop that one, which may be `smcn edge` or ModemManager"
+_NOT_A_PORT = "it is not a serial port; `python -m serial.tools.list_ports` lists those"
 _REMEDIES = {
-    errno.EACCES: "permission denied; add this user to the port's group, usually dialout",
-    errno.EAGAIN: "another program has it open",
-    errno.EBUSY: "another program has it open",
-    errno.ENOENT: "there is no such port",
+    errno.EACCES: "permission denied; add this user to the port's group, usually dialout, and log in again",
+    errno.EPERM: "permission denied; allow this device in the service's or the container's settings",
+    errno.EAGAIN: _BUSY,
+    errno.EBUSY: _BUSY,
+    errno.ENOENT: "there is no such port; check the cable, and look for its name in /dev/serial/by-id",
+    errno.EISDIR: _NOT_A_PORT,
+    errno.ENOTTY: _NOT_A_PORT,
+    errno.ECONNREFUSED: "the connection was refused; check the address, and that its server is running",
 }
 
 
@@ -35,16 +40,15 @@ class Port:
         self._reader.start()
 
     @classmethod
-    async def open(cls, name: str, baud: int) -> Self:
-        """Raises OSError, with a cause that a person can act on."""
-        write_timeout = None if name.startswith("rfc2217://") else WRITE_TIMEOUT_S
-        opener = partial(
-            serial.serial_for_url, timeout=READ_TIMEOUT_S, write_timeout=write_timeout, exclusive=True
-        )
+    async def open(cls, name: str, baud: int, *, keep_input: bool = False) -> Self:
+        """Raises OSError, with a cause that a person can act on.
+
+        Bytes that come before the port is set up are discarded, unless `keep_input` is set.
+        """
         try:
-            return cls(await asyncio.to_thread(opener, name, baud))
+            return cls(await asyncio.to_thread(_open, name, baud, keep_input))
         except (OSError, ValueError) as error:
-            raise OSError(_REMEDIES.get(getattr(error, "errno", 0), str(error))) from None
+            raise OSError(_explain(error)) from None
 
     async def read(self, timeout_s: float) -> bytes:
         """Empty if nothing came in time. Raises OSError once the port is gone."""
@@ -66,6 +70,10 @@ class Port:
     def write(self, data: bytes) -> None:
         if data:
             self._writer.submit(self._guard, lambda: self._wire.write(data))
+
+    def set_baud(self, baud: int) -> None:
+        """Takes effect in turn with the writes."""
+        self._writer.submit(self._guard, lambda: setattr(self._wire, "baudrate", baud))
 
     async def close(self) -> None:
         self._is_closing = True
@@ -94,3 +102,21 @@ class Port:
         except Exception as error:
             if not self._is_closing:
                 self._loop.call_soon_threadsafe(self._inbox.put_nowait, error)
+
+
+def _open(name: str, baud: int, keep_input: bool) -> serial.Serial:
+    write_timeout = None if name.startswith("rfc2217://") else WRITE_TIMEOUT_S
+    wire = serial.serial_for_url(
+        name, baud, timeout=READ_TIMEOUT_S, write_timeout=write_timeout, exclusive=True, do_not_open=True
+    )
+    if keep_input:
+        # pyserial has no option for this: `open` ends by calling one of these two.
+        vars(wire).update(dict.fromkeys(("reset_input_buffer", "_reset_input_buffer"), lambda: None))
+    wire.open()
+    return wire
+
+
+def _explain(error: BaseException) -> str:
+    """pyserial often keeps the error number only in the exception that it was handling."""
+    numbers = (cause.args[0] for cause in (error, error.__context__) if cause and cause.args)
+    return next((_REMEDIES[number] for number in numbers if number in _REMEDIES), str(error))
