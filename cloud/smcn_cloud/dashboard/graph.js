@@ -2,7 +2,7 @@
 
 import { show, svg } from "./dom.js";
 
-const RINGS = { system: 0.3, cell: 0.66, vehicle: 0.66, machine: 1 };
+const RINGS = { system: 0.3, cell: 0.64, vehicle: 0.83, machine: 1 };
 const SHAPES = {
   system: "M0-13 13 0 0 13-13 0z",
   cell: "M-9 0a9 9 0 1 0 18 0a9 9 0 1 0-18 0",

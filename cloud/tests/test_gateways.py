@@ -1,0 +1,169 @@
+"""The twin's end of the record protocol, on a real journal, with the gateway's messages made up."""
+
+import asyncio
+import json
+import sqlite3
+import subprocess
+
+import pytest
+
+from smcn_cloud.gateways import Gateways
+from smcn_cloud.journal import Journal
+from smcn_cloud.twin import Twin
+from smcn_twin.errors import InputError
+from smcn_twin.model.plant import Plant
+from smcn_twin.model.report import DeviceReport
+from smcn_wire import vocabulary as names
+from smcn_wire.mqtt import Message
+from smcn_wire.payload import DataType, Metric, Payload, decode, encode
+from twin.tests.shops import machine, small_plant
+
+TAHU_ENCODE = """
+const codec = require("sparkplug-payload").get("spBv1.0");
+process.stdout.write(codec.encodePayload(JSON.parse(process.argv[1])));
+"""
+TYPES = {bool: DataType.BOOLEAN, int: DataType.INT64, str: DataType.STRING}
+
+
+class Rig:
+    def __init__(self, directory, plant=None):
+        async def start():
+            return Twin(plant or small_plant(), self.journal, 1.0)
+
+        self.journal, self.sent, self.seq = Journal(directory), [], 0
+        self.twin = asyncio.run(start())
+        self.gateways = Gateways(self.twin)
+        self.gateways.host.opened(self)
+
+    def subscribe(self, topic, qos):
+        pass
+
+    def publish(self, message):
+        self.sent.append(message)
+
+    def encode(self, pairs):
+        return encode(Payload(9, tuple(Metric(name, TYPES[type(v)], v) for name, v in pairs), self.seq))
+
+    def say(self, verb, *pairs):
+        self.seq += 1
+        self.gateways.host.received([Message(f"spBv1.0/test/{verb}/g", self.encode(pairs))])
+
+    def birth(self, last, life="one", wire_format=1):
+        self.say(
+            "NBIRTH", (names.BD_SEQ, 1), (names.FORMAT, wire_format), (names.LIFE, life), (names.LAST, last)
+        )
+
+    def records(self, *numbers):
+        """Odd records say that saw1 is online, and even ones that it has failed."""
+        reports = {
+            n: DeviceReport("saw1", "online" if n % 2 else "failed", machine("saw1", "saw"), "hall")
+            for n in numbers
+        }
+        self.say("NDATA", *((names.RECORD, names.to_json(names.Record(n, reports[n]))) for n in numbers))
+
+    def told(self, name):
+        values = [decode(message.payload).values() for message in self.sent if "/NCMD/" in message.topic]
+        return [each[name] for each in values if name in each]
+
+    def stored(self):
+        return [event.number for event, _ in self.journal.replay() if hasattr(event, "number")]
+
+    @property
+    def status(self):
+        return self.twin.mirror.equipment.statuses["saw1"]
+
+
+@pytest.fixture
+def rig(tmp_path):
+    rig = Rig(tmp_path)
+    yield rig
+    rig.journal.close()
+
+
+def test_records_are_stored_once_and_in_order_whatever_comes(rig):
+    rig.birth(last=0)
+    for numbers in ((1, 2), (2, 1), (4,), (3, 4, 5)):
+        rig.records(*numbers)
+    assert (rig.stored(), rig.told(names.ACK)) == ([1, 2, 3, 4, 5], [2, 2, 2, 5])
+
+
+def test_a_gateway_counts_as_online_only_once_its_backlog_is_in(rig):
+    rig.birth(last=3)
+    rig.records(1)
+    assert rig.status == "unreachable"
+    rig.records(2, 3)
+    assert rig.status == "online"
+    rig.say("NDEATH", (names.BD_SEQ, 1))
+    assert rig.status == "unreachable"
+
+
+def test_a_restarted_twin_knows_what_it_has_but_a_new_life_counts_from_one(rig, tmp_path):
+    rig.birth(last=2)
+    rig.records(1, 2)
+    rig.journal.close()
+    again = Rig(tmp_path)
+    assert (again.status, again.gateways.is_settling) == ("failed", True)
+    assert again.twin.mirror.epoch > rig.twin.mirror.epoch
+    again.birth(last=3)
+    again.records(1, 2, 3)
+    again.birth(last=1, life="two")
+    again.records(1)
+    assert (again.stored(), again.gateways.is_settling) == ([1, 2, 3, 1], False)
+    again.journal.close()
+
+
+def test_dropped_and_unreadable_records_do_not_stop_the_rest(rig):
+    rig.birth(last=0)
+    rig.say("NDATA", (names.FIRST, 4), (names.RECORD, '{"number": 4, "report": {"type": "unheard of"}}'))
+    rig.records(5)
+    assert (rig.stored(), rig.told(names.ACK)) == ([5], [4, 5])
+
+
+def test_a_gateway_of_a_later_format_is_not_misread(rig, caplog):
+    rig.birth(last=0, wire_format=2)
+    rig.records(1)
+    assert (rig.stored(), "it speaks format 2" in caplog.text) == ([], True)
+
+
+def test_nothing_is_acknowledged_that_the_disk_refused(rig):
+    rig.birth(last=0)
+    rig.journal._database.execute("PRAGMA query_only = ON")
+    for _ in range(2):
+        with pytest.raises(sqlite3.Error):
+            rig.records(1)
+    assert (rig.told(names.ACK), rig.twin.failure.done()) == ([], True)
+
+
+def test_a_command_is_repeated_until_it_has_a_result(rig, monkeypatch):
+    monkeypatch.setattr("smcn_cloud.gateways.RETRY_S", 0)
+    rig.birth(last=0)
+    for step in (rig.gateways.distribute, rig.gateways.distribute, rig.gateways.tick):
+        step()
+    first, second = map(json.loads, rig.told(names.COMMAND))
+    assert first == second
+    rig.say("NDATA", (names.RESULT, names.to_json(names.Result(first["epoch"], first["seq"], "applied"))))
+    rig.gateways.tick()
+    assert len(rig.told(names.COMMAND)) == 2
+
+
+def test_the_twin_follows_a_gateway_that_tahu_encodes_for(rig, npm_package):
+    def tahu(pairs):
+        metrics = [{"name": name, "type": TYPES[type(v)].name.title(), "value": v} for name, v in pairs]
+        command = [
+            "node",
+            "-e",
+            TAHU_ENCODE,
+            json.dumps({"timestamp": 9, "seq": rig.seq, "metrics": metrics}),
+        ]
+        return subprocess.check_output(command, env=npm_package("sparkplug-payload", "1.0.3"))
+
+    rig.encode = tahu
+    rig.birth(last=2)
+    rig.records(1, 2)
+    assert (rig.status, rig.told(names.ACK)) == ("failed", [2])
+
+
+def test_the_journal_of_another_site_is_refused(rig, tmp_path):
+    rig.journal.close()
+    with pytest.raises(InputError, match="belongs to site test"):
+        Rig(tmp_path, Plant("other", {}))

@@ -1,0 +1,68 @@
+import signal
+import socket
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from edge.tests.listener import wait_for
+from smcn.plants import STARTER
+from smcn.tests.running import demo
+
+PLANT = STARTER / "plant.toml"
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 0), (signal.SIGKILL, -signal.SIGKILL)])
+def test_no_process_outlives_the_demo(number, status, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    with demo(PLANT) as api:
+        children = psutil.Process(api.process.pid).children(recursive=True)
+        assert len(children) == 2
+        api.process.send_signal(number)
+        assert api.process.wait(30) == status
+        wait_for(lambda: all(map(has_ended, children)))
+    assert status or not list(tmp_path.iterdir())
+
+
+def test_a_bare_table_runs_with_a_made_up_vehicle_and_product(tmp_path):
+    table = tmp_path / "services.csv"
+    header = "vertex,kind,parent,service,cost,setup_s,process_s,wait_s,energy"
+    table.write_text(
+        f"{header}\n铣床.1,machine,Fräsen,1,1,1,50,0,1\nlathe,machine,turn,1,1,1,50,0,1\n", "utf-8"
+    )
+    with demo(table, "--speed", 2000) as api:
+        wait_for(lambda: any(order["state"] == "done" for order in api.read("/orders")["orders"]))
+        assert api.read("/products") == {"products": [{"id": "sample", "route": ["Fräsen", "turn"]}]}
+
+
+def test_it_resumes_from_its_state_directory(tmp_path):
+    options = PLANT, "--state", tmp_path / "a [kept] state", "--speed", 1500, "--no-orders"
+    with demo(*options) as api:
+        api.order("kept", "bracket", 9)
+        wait_for(lambda: api.read("/orders/kept")["done"])
+    with demo(*options) as api:
+        api.finish()
+        assert len(api.operations("kept", "done")) == 18
+
+
+def test_what_cannot_work_is_refused_in_one_line():
+    with socket.create_server(("127.0.0.1", 0)) as taken, socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        for arguments, cause in (
+            (["--port", taken.getsockname()[1]], "already in use"),
+            (["--broker", f"mqtt://127.0.0.1:{deaf.getsockname()[1]}"], "cannot be reached"),
+            (["--speed", "nan"], "must be above 0"),
+            (["missing.toml"], "missing.toml"),
+        ):
+            command = [sys.executable, "-m", "smcn", "demo", *map(str, arguments)]
+            done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+            assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+            assert cause in done.stderr
