@@ -38,6 +38,13 @@ def probe(
     from smcn.commands.running import run_until_stopped
     from smcn_bridge.rfid import CODECS
 
+    if port.lower().startswith("opc.tcp://"):
+        from smcn.commands.probe_opcua import probe_opcua
+
+        if reader is not None or baud is not None:
+            raise InputError("--baud" if reader is None else "--reader", "", "is only for a serial port")
+        probe_opcua(port, as_json)
+        return
     if reader is not None and reader not in CODECS:
         raise InputError("--reader", "", f"must be one of {', '.join(CODECS)}, not {reader!r}")
     if baud is not None and not MIN_BAUD <= baud <= MAX_BAUD:

@@ -6,6 +6,7 @@ import json
 import os
 import select
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -187,3 +188,13 @@ def test_a_port_that_is_busy_forbidden_or_a_file_gets_its_remedy(tmp_path, path,
 def test_a_bad_flag_is_named(path, flag, value):
     with pytest.raises(InputError, match=f"--{flag}: must be"):
         probe(str(path), **{flag: value})
+
+
+def test_an_opc_ua_address_goes_to_the_opc_ua_probe():
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"opc.tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(InputError, match="OPC UA server is running"):
+            probe(url)
+        with pytest.raises(InputError, match="--baud: is only for a serial port"):
+            probe(url, baud=9600)
