@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from smcn.commands import check, cloud, configure, demo, edge, init
+from smcn.commands import check, cloud, configure, demo, edge, init, probe
 from smcn_twin.errors import InfeasibleError, InputError
 
 app = typer.Typer(
@@ -14,7 +14,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, init.init, check.check, edge.edge, cloud.cloud, configure.configure):
+for command in (demo.demo, init.init, check.check, edge.edge, cloud.cloud, configure.configure, probe.probe):
     app.command()(command)
 
 

@@ -1,17 +1,24 @@
 """A real `smcn edge` between real ptys and a real broker, with the test as its host."""
 
+import asyncio
 import json
 import os
 import subprocess
 import sys
 from contextlib import ExitStack
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import psutil
 import pytest
 
 from edge.tests.listener import listening, wait_for
+from smcn_edge.drivers.controller import drive_controller
+from smcn_edge.settings import PortSettings
+from smcn_hil.bench import Bench
 from smcn_hil.site import Site
+from smcn_twin.execute.messages import Reading, Run
+from smcn_twin.model.part import Part
 from smcn_twin.model.plant import Plant, Service, Vertex
 from smcn_twin.model.share import Share
 from smcn_wire import vocabulary as names
@@ -113,6 +120,31 @@ def test_each_command_gets_a_result_and_a_stale_one_is_refused(rig):
     wait_for(lambda: len(rig.host.values("NDATA", names.RESULT)) == 6)
     outcomes = [json.loads(text)["outcome"] for text in rig.host.values("NDATA", names.RESULT)]
     assert outcomes == ["applied", "applied", "stale", "stale", "applied", "unreadable"]
+
+
+@pytest.mark.parametrize(("service", "status"), [("cut", "online"), ("unknown", "failed")])
+def test_only_a_refusal_without_a_fault_keeps_a_controller_out(tmp_path, service, status):
+    seen = []
+
+    async def scenario(device):
+        attached, hub = asyncio.Queue(), Mock()
+        hub.attach = lambda attachment, _: not attached.put_nowait(attachment)
+        hub.update = lambda _, condition: seen.append(condition.reading)
+        port = PortSettings(port=str(device.path), system="s", cell="c")
+        task = asyncio.create_task(drive_controller(hub, port, port.port))
+        attachment = await attached.get()
+        if service == "cut":
+            device.fail()
+        attachment.send(Run("m1", 1, service, 5, Part("p", 1)))
+        await asyncio.to_thread(wait_for, lambda: seen and seen[-1].progress == "refused")
+        if service == "cut":
+            device.repair()
+            await asyncio.to_thread(wait_for, lambda: len(seen) == 3)
+        task.cancel()
+
+    with Bench(0) as bench:
+        asyncio.run(scenario(bench.add(VERTICES[2], tmp_path / "port")))
+    assert seen[-1] == Reading("idle" if status == "online" else "failed", 1, "refused")
 
 
 def test_a_port_that_closes_in_mid_frame_returns_under_a_new_name_and_leaks_nothing(rig):

@@ -12,6 +12,7 @@ from smcn_twin.model.ids import WAREHOUSE
 from twin.tests.world import World, random_plant
 
 SEEDS = range(int(os.environ.get("SMCN_SEEDS", "40")))
+LONG_S = 20_000
 
 
 def place_orders(world, rng):
@@ -24,10 +25,11 @@ def disturb(world, rng):
     device, gateway = rng.choice(list(world.devices.values())), rng.choice(list(world.gateways.values()))
     vertex, later_s = rng.choice(list(world.plant.vertices)), rng.uniform(0, 150)
     booking = rng.choice(list(world.mirror.book.bookings.values()))
+    mending_s = rng.choice([later_s, LONG_S])
     match rng.choice(["fail", "fail", "unplug", "reboot", "kill", "maintain", "change", "cancel"]):
         case "fail":
             device.fail()
-            world.after(later_s, device.repair)
+            world.after(mending_s, device.repair)
         case "unplug":
             device.unplug()
             world.after(later_s, device.plug)
@@ -38,7 +40,7 @@ def disturb(world, rng):
             world.after(later_s, gateway.start)
         case "maintain":
             world.record(events.MaintenanceSet(vertex, True))
-            world.after(later_s, world.record, events.MaintenanceSet(vertex, False))
+            world.after(mending_s, world.record, events.MaintenanceSet(vertex, False))
         case "change" if booking.is_open:
             world.record(
                 events.OrderChanged(replace(booking.order, quantity=booking.done + rng.randint(1, 4)))
@@ -90,7 +92,9 @@ def test_faults_and_bad_links_neither_double_a_step_nor_strand_a_part(seed):
     for _ in range(25):
         world.run(rng.uniform(0, 60))
         disturb(world, rng)
-    world.run(200)
+    # With some devices still away, whatever has not been finished must be known to be blocked.
+    world.run(LONG_S / 2)
+    assert world.mirror.book.tracked.keys() <= world.mirror.plan.blocked.keys()
     world.run_to_the_end()
     world.run(20)
     check_the_books(world)

@@ -233,7 +233,7 @@ class World:
         for gateway in self.gateways.values():
             if gateway.executor:
                 gateway.broadcast()
-        self.after(25, self.repeat_notices)
+        self.after(25 if self.now < 3000 else 500, self.repeat_notices)
 
     def after(self, delay_s, action, *arguments):
         heapq.heappush(self.agenda, (self.now + delay_s, next(self.ticks), action, arguments))

@@ -42,6 +42,7 @@ class _Driver:
         self._hub, self._settings, self._name, self._port = hub, settings, name, port
         self._link = GatewayLink(secrets.randbits(32), time.monotonic())
         self._controller: Connected | None = None
+        self._job = 0
         self._is_handling = False
 
     async def run(self) -> None:
@@ -73,7 +74,11 @@ class _Driver:
                 log.warning("%s: %s", self._name, reason)
                 self.detach()
             case Status() as status, Connected(id=device):
-                self._hub.update(device, _condition(status))
+                # A controller that refuses a new job without a fault would only refuse it again. A repair
+                # repeats the last job's progress, which says nothing of the next.
+                is_unwilling = status.progress is Progress.REFUSED and status.job != self._job
+                self._job = status.job
+                self._hub.update(device, _condition(status, is_unwilling))
             case Telemetry(values=values), Connected(id=device, channels=channels):
                 self._hub.measure(
                     device, {f"Telemetry/{c}": v for c, v in zip(channels, values, strict=True)}
@@ -99,7 +104,7 @@ class _Driver:
         attachment = Attachment(vertex, settings.system, hello.boot_id, metrics, self._send)
         if not self._hub.attach(attachment, _condition(hello.status)):
             raise OSError(f"its controller calls itself {hello.id}, as does one on another port")
-        self._controller = hello
+        self._controller, self._job = hello, hello.status.job
         log.info("%s: %s %s is connected", self._name, hello.kind, hello.id)
 
     def _send(self, command: Run | Haul) -> None:
@@ -122,10 +127,8 @@ class _Driver:
         return {f"Link/{name}": count for name, count in asdict(self._link.counters).items()}
 
 
-def _condition(status: Status) -> Condition:
-    # A controller that refuses work without a fault would only refuse it again.
-    is_unwilling = status.state is State.IDLE and status.progress is Progress.REFUSED
-    state = "failed" if is_unwilling else _STATES[status.state]
+def _condition(status: Status, is_unwilling: bool = False) -> Condition:
+    state = "failed" if is_unwilling and status.state is State.IDLE else _STATES[status.state]
     progress = cast("messages.Progress", status.progress.name.lower())
     return Condition(Reading(state, status.job, progress), status.fault_code, status.repair_s or None)
 

@@ -119,4 +119,7 @@ class Mirror:
             return [Cause(f"{part.id} has left the shop")] if self.plan.blocked else []
         if part.aborts > before.aborts:
             return [Cause(f"{part.id} is aborted on {part.place}", "cell", part.place)]
+        if before.state != part.state == "waiting" and (before.place, before.step) == (part.place, part.step):
+            # The plan may have counted on the work that has come to nothing, on a device that has since gone.
+            return [Cause(f"{part.id} is left at {part.place}", "cell", part.place)]
         return self.deviation(part)
