@@ -30,7 +30,7 @@ KINDS = machine vehicle
 all: f103 qemu
 f103: $(KINDS:%=$(BUILD)/f103-%.elf) $(KINDS:%=$(BUILD)/f103-%.bin)
 qemu: $(KINDS:%=$(BUILD)/qemu-%.elf)
-host: $(BUILD)/host-link $(BUILD)/host-boots
+host: $(BUILD)/host-link $(BUILD)/host-boots $(BUILD)/host-pins
 
 # An image takes a second to build, so it is built every time, and can never keep an earlier ID.
 $(BUILD)/f103-%.elf: app/%.c $(SHARED) $(wildcard boards/f103/*.c) always | $(BUILD)

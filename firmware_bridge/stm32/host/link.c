@@ -8,7 +8,9 @@
 
 #include "smcn_link.h"
 
-static const smcn_service services[] = {{.id = "s1", .cost = 2.3, .setup_s = 1, .process_s = 20, .energy = 4}};
+static const smcn_service services[] = {
+    {.id = "s1", .cost = 2.3, .setup_s = 1, .process_s = 20, .energy = 4},
+};
 static const smcn_device device = {.id = "m1", .capacity = 1, .services = services, .service_count = 1};
 
 static void print_hex(FILE *file, const uint8_t *data, size_t bytes)

@@ -19,10 +19,11 @@ static uint8_t *put_string(uint8_t *at, const char *text, size_t max_bytes)
 
 static uint8_t *put_double(uint8_t *at, double value)
 {
-    const union {
+    union {
         double value;
         uint64_t bits;
-    } number = {.value = value};
+    } number;
+    number.value = value;
     return smcn_put(smcn_put(at, (uint32_t)number.bits, 4), (uint32_t)(number.bits >> 32), 4);
 }
 
@@ -64,10 +65,11 @@ size_t smcn_write_telemetry(uint8_t *payload, const float *values, uint8_t count
 {
     uint8_t *at = smcn_put(payload, count, 1);
     for (size_t i = 0; i < count && i < SMCN_MAX_CHANNELS; i++) {
-        const union {
+        union {
             float value;
             uint32_t bits;
-        } number = {.value = values[i]};
+        } number;
+        number.value = values[i];
         at = smcn_put(at, number.bits, 4);
     }
     return (size_t)(at - payload);

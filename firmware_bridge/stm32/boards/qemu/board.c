@@ -1,4 +1,4 @@
-/* QEMU's stm32vldiscovery has no pins, so this board models its equipment, and USART2 stands in for the wiring.
+/* QEMU's stm32vldiscovery has no pins, so this board models its equipment, with USART2 as the wiring.
  *
  * In:  F and f raise and clear the fault, P and p place and remove the part, and D ends the task.
  * Out: a line "begun TASK PART" or "ended TASK PART" for each task.
