@@ -58,6 +58,7 @@ class VirtualDevice:
         self._speed = speed
         self._loop = loop
         self._port: PtyPort | None = None
+        self._is_frozen = False
         self._completed: deque[Command] = deque(maxlen=MAX_COMPLETED)
         self._controller = self._boot(time.monotonic())
         self._deadline = self._controller.deadline
@@ -100,6 +101,12 @@ class VirtualDevice:
         """Reboot: the boot id is new, and the job and any fault are forgotten."""
         with self._acting() as now:
             self._controller = self._boot(now)
+            self._is_frozen = False
+
+    def freeze(self, is_frozen: bool = True) -> None:
+        """A frozen controller keeps its port, but misses what arrives and does nothing by itself."""
+        with self._acting():
+            self._is_frozen = is_frozen
 
     def plug(self) -> None:
         with self._acting():
@@ -131,7 +138,10 @@ class VirtualDevice:
     def _read(self) -> None:
         if not self._port:
             return
-        for command in self._controller.receive(self._port.read(), time.monotonic()):
+        data = self._port.read()
+        if self._is_frozen:
+            return
+        for command in self._controller.receive(data, time.monotonic()):
             if on_command := self.on_command:
                 try:
                     on_command(command)
@@ -142,6 +152,8 @@ class VirtualDevice:
 
     def _tick(self, now: float) -> float:
         """Returns when it is next due."""
+        if self._is_frozen:
+            return math.inf
         if now >= self._deadline:
             self._controller.tick(now)
             self._flush()
@@ -198,8 +210,8 @@ class Bench:
         while not self._loop.closed:
             with self._loop.lock:
                 now = time.monotonic()
-                deadline = min((device._tick(now) for device in self.devices.values()), default=None)
-            ready = self._loop.selector.select(None if deadline is None else deadline - time.monotonic())
+                deadline = min((device._tick(now) for device in self.devices.values()), default=math.inf)
+            ready = self._loop.selector.select(None if deadline == math.inf else deadline - time.monotonic())
             with self._loop.lock:
                 for key, _ in ready:
                     key.data()

@@ -1,0 +1,84 @@
+"""The firmware's build: its budget, its static checks, and its count of boots."""
+
+import subprocess
+import tomllib
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+SOURCES = ROOT / "firmware_bridge/stm32"
+
+
+@pytest.fixture
+def make(need, tmp_path):
+    def run(*arguments):
+        command = [need("make"), "-sC", SOURCES, f"BUILD={tmp_path}", *arguments]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    return run
+
+
+@pytest.fixture
+def cross_make(need, make):
+    need("arm-none-eabi-gcc", "gcc-arm-none-eabi")
+    return make
+
+
+def test_one_make_builds_every_image_within_the_budget(cross_make, tmp_path):
+    done = cross_make()
+    assert done.returncode == 0, done.stderr
+    images = [
+        tmp_path / f"{board}-{kind}.elf" for board in ("f103", "qemu") for kind in ("machine", "vehicle")
+    ]
+    for line in subprocess.check_output(["arm-none-eabi-size", *images], text=True).splitlines()[1:]:
+        text, data, bss_and_stack = map(int, line.split()[:3])
+        assert text + data <= 16 * 1024
+        assert data + bss_and_stack <= 4 * 1024
+
+
+@pytest.mark.parametrize(
+    ("setting", "complaint"),
+    [
+        ("FLASH_BYTES=2048", "FLASH' overflowed"),
+        ("STACK_BYTES=3072", "RAM' overflowed"),
+        ("ID=" + "x" * 41, "40"),
+    ],
+)
+def test_what_does_not_fit_fails_the_build(cross_make, setting, complaint):
+    done = cross_make(setting, "f103")
+    assert done.returncode != 0
+    assert complaint in done.stderr
+
+
+def test_a_second_build_has_the_second_id(cross_make, tmp_path):
+    image = tmp_path / "f103-machine.bin"
+    for name in ("mill7", "lathe2"):
+        cross_make(f"ID={name}", image)
+        assert name.encode() in image.read_bytes()
+
+
+def test_cppcheck_finds_nothing(need, make):
+    need("cppcheck")
+    done = make("check")
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_boot_count_only_rises_however_the_power_fails(need, make, tmp_path):
+    need("gcc")
+    make("CC=gcc", tmp_path / "host-boots").check_returncode()
+    lines = subprocess.check_output([tmp_path / "host-boots"], text=True).split()
+    counts = [int(line) for line in lines if line != "erase"]
+    assert len(counts) == 5000
+    assert all(earlier < later for earlier, later in pairwise(counts))
+    assert 20 <= lines.count("erase") <= 40
+
+
+def test_the_wheel_takes_every_source_and_no_output():
+    wheel = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["targets"]["wheel"]
+    shipped = {ROOT / name for name in wheel["force-include"] if (ROOT / name).parent == SOURCES}
+    assert shipped == {
+        SOURCES / "Makefile",
+        *(SOURCES / c.relative_to(SOURCES).parts[0] for c in SOURCES.rglob("*.c")),
+    }

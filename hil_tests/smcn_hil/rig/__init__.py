@@ -1,0 +1,1 @@
+"""`smcn hil`: one suite of scenarios for virtual controllers, emulated boards and real ones."""

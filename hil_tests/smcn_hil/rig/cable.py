@@ -1,0 +1,99 @@
+"""The rig's end of a board's serial port, with the faults that it can put on the wire."""
+
+import contextlib
+import errno
+import time
+
+import serial
+
+from smcn_bridge.framing import Framer, FrameType
+from smcn_hil.rig.board import AT_REST, Board, Failure, Line
+from smcn_hil.rig.noise import Noise
+
+POLL_S = 0.005
+WRITE_TIMEOUT_S = 2.0
+
+_REMEDIES = {
+    errno.EACCES: "permission denied; add this user to the port's group, usually dialout",
+    errno.EAGAIN: "another program has it open; stop the gateway first",
+    errno.EBUSY: "another program has it open; stop the gateway first",
+    errno.ENOENT: "there is no such port",
+}
+
+
+class Cable:
+    """A port that fails is opened again, since a USB adapter can vanish while its board restarts."""
+
+    def __init__(self, board: Board) -> None:
+        self.trouble: str | None = None
+        """Why the port is not open."""
+        self._board = board
+        self._port: serial.Serial | None = None
+        self._levels = {
+            line.name: AT_REST[name] != line.is_inverted
+            for name, line in board.switches.items()
+            if isinstance(line, Line)
+        }
+        self.mend()
+
+    def mend(self) -> None:
+        self.down, self.up = Noise(), Noise()
+        self.is_cut = False
+        self.calls = 0
+        """How often the controller has called for a gateway while the cable was cut."""
+        self._overheard = Framer()
+        self._injected = b""
+
+    def inject(self, data: bytes) -> None:
+        """Put bytes on the wire ahead of the next that are written."""
+        self._injected += data
+
+    def exchange(self, data: bytes) -> bytes:
+        """Write, then read for a moment."""
+        data, self._injected = self._injected + data, b""
+        try:
+            port = self._open()
+            if data := self.down.carry(b"" if self.is_cut else data, time.monotonic()):
+                port.write(data)
+            data = port.read(4096)
+        except (OSError, ValueError) as error:
+            self.trouble = f"{self._board.port()}: {_REMEDIES.get(getattr(error, 'errno', 0), error)}"
+            self.close()
+            time.sleep(10 * POLL_S)
+            return b""
+        if self.is_cut:
+            self.calls += sum(frame.type == FrameType.CALL for frame in self._overheard.read(data))
+            return b""
+        return self.up.carry(data, time.monotonic())
+
+    def set_line(self, line: Line, is_on: bool) -> None:
+        self._levels[line.name] = is_on != line.is_inverted
+        try:
+            setattr(self._open(), line.name, self._levels[line.name])
+        except (OSError, ValueError) as error:
+            cause = _REMEDIES.get(getattr(error, "errno", 0), error)
+            raise Failure(f"{line.name.upper()} of {self._board.port()} cannot be set: {cause}") from None
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port:
+            with contextlib.suppress(OSError):
+                port.close()
+
+    def _open(self) -> serial.Serial:
+        if not self._port:
+            name = self._board.port()
+            port = serial.serial_for_url(
+                name,
+                self._board.baud,
+                timeout=POLL_S,
+                write_timeout=None if name.startswith("rfc2217://") else WRITE_TIMEOUT_S,
+                exclusive=True,
+                do_not_open=True,
+            )
+            # Otherwise pyserial asserts both lines, and would hold the board in reset.
+            for line, level in self._levels.items():
+                setattr(port, line, level)
+            port.open()
+            self._port, self.trouble = port, None
+        return self._port
