@@ -2,21 +2,24 @@
 
 import asyncio
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from msgspec.structs import replace
 
 from smcn_edge.drivers.contract import Attachment, Condition
 from smcn_edge.drivers.controller import drive_controller
-from smcn_edge.drivers.supervisor import supervise
+from smcn_edge.drivers.reader import drive_reader
+from smcn_edge.drivers.reader_settings import ReaderSettings
+from smcn_edge.drivers.supervisor import keep_driving, supervise
 from smcn_edge.peers import Peers
-from smcn_edge.settings import GatewaySettings
+from smcn_edge.settings import GatewaySettings, PortSettings
 from smcn_edge.store import Store
 from smcn_edge.uplink import RESEND_S, Uplink, wall_ms
 from smcn_twin.execute.executor import Executor
 from smcn_twin.model.report import DeviceReport, PartReport, Report, TagReport
 from smcn_wire.mqtt import keep_connected
+from smcn_wire.payload import Metric
 
 
 class Gateway:
@@ -34,12 +37,21 @@ class Gateway:
         """Until it is cancelled. Raises sqlite3.Error if the disk fails."""
         settings, client = self._settings, f"smcn:{self._settings.site}:{self._settings.id}"
         self._settle()
+        # Readers come first, so that a controller's glob never takes a reader's port.
+        ports: list[ReaderSettings | PortSettings] = [*settings.readers, *settings.ports]
         async with asyncio.TaskGroup() as group:
             tasks = [
-                group.create_task(supervise(settings.ports, partial(drive_controller, self))),
+                group.create_task(supervise(ports, self._drive_port)),
                 group.create_task(keep_connected(settings.broker, f"{client}:node", self._uplink.node)),
                 group.create_task(keep_connected(settings.broker, f"{client}:peer", self._peers)),
             ]
+            if settings.servers:
+                # asyncua would double the memory of a gateway that has no use for it.
+                from smcn_edge.drivers.opcua.driver import drive_server
+
+                for server in settings.servers:
+                    driver = keep_driving(f"{server.id} at {server.url}", partial(drive_server, self, server))
+                    tasks.append(group.create_task(driver))
             try:
                 while self._failure is None:
                     await asyncio.sleep(RESEND_S)
@@ -64,7 +76,7 @@ class Gateway:
         self._settle(self._describe(name))
         return True
 
-    def attach_sensor(self, name: str, kind: str, metrics: Mapping[str, int | float]) -> bool:
+    def attach_sensor(self, name: str, kind: str, metrics: Mapping[str, int | float | Metric]) -> bool:
         if self._uplink.has_device(name):
             return False
         self._uplink.device_born(name, {"Kind": kind, **metrics})
@@ -80,8 +92,15 @@ class Gateway:
         self._settle(*([report] if report != last else []))
         self._uplink.device_read(device, _state(condition))
 
-    def measure(self, device: str, metrics: Mapping[str, int | float]) -> None:
-        self._uplink.device_read(device, metrics)
+    def measure(self, device: str, metrics: Mapping[str, int | float] | Sequence[Metric]) -> None:
+        if isinstance(metrics, Mapping):
+            self._uplink.device_read(device, metrics)
+        else:
+            self._uplink.device_sampled(device, metrics)
+
+    def last_job(self, device: str) -> int:
+        known = self._store.memory.devices.get(device)
+        return known.job if known else 0
 
     def detach(self, device: str) -> None:
         self._uplink.device_died(device)
@@ -89,6 +108,12 @@ class Gateway:
             del self._reported[device]
             self._executor.disconnect(device)
             self._settle(self._describe(device))
+
+    async def _drive_port(self, settings: ReaderSettings | PortSettings, name: str) -> None:
+        if isinstance(settings, ReaderSettings):
+            await drive_reader(self, settings, name)
+        else:
+            await drive_controller(self, settings, name)
 
     def _describe(self, name: str) -> DeviceReport:
         if attachment := self._attached.get(name):

@@ -1,15 +1,16 @@
-"""The gateway file: who the gateway is, where its broker stands, and which ports it watches."""
+"""The gateway file: who the gateway is, where its broker stands, and which devices it drives."""
 
-import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from smcn_edge.drivers.opcua.settings import MachineSettings, OpcUaSettings, read_servers
+from smcn_edge.drivers.reader_settings import ReaderSettings, read_port, read_readers
 from smcn_twin.files.address import DEFAULT_BROKER
 from smcn_twin.files.section import (
     BUFFER,
     FLAG,
     POINT,
-    TEXT,
     Section,
     read_broker,
     read_site,
@@ -43,47 +44,71 @@ class GatewaySettings:
     warehouse: bool = False
     """Whether this is the one gateway of its site that holds the warehouse."""
     ports: tuple[PortSettings, ...] = ()
+    readers: tuple[ReaderSettings, ...] = ()
+    servers: tuple[OpcUaSettings, ...] = ()
 
 
 def load_settings(path: Path | str) -> GatewaySettings:
-    fields = read_toml(Path(path)).fields("format", "id", "site", "broker", "state", "warehouse", "serial")
+    fields = read_toml(Path(path)).fields(
+        "format", "id", "site", "broker", "state", "warehouse", "serial", "reader", "opcua"
+    )
     gateway = fields["id"].id()
-    return GatewaySettings(
+    state = fields["state"].file(f"state/{gateway}").absolute()
+    settings = GatewaySettings(
         id=gateway,
         site=read_site(fields["site"]),
         broker=read_broker(fields["broker"]),
-        state=fields["state"].file(f"state/{gateway}").absolute(),
+        state=state,
         warehouse=fields["warehouse"].get(FLAG, False),
         ports=_ports(fields["serial"]),
+        readers=read_readers(fields["reader"]),
+        servers=read_servers(fields["opcua"], state),
     )
+    _check_together(settings, fields)
+    return settings
 
 
 def _ports(section: Section) -> tuple[PortSettings, ...]:
     if isinstance(section.value, dict):
         raise section.place.fault("write [[serial]], with double brackets, above each port")
-    items = section.items()
-    if len(items) > MAX_PORTS:
-        raise section.place.fault(f"has more than the limit of {MAX_PORTS:,} ports")
-    ports: dict[str, PortSettings] = {}
+    return tuple(map(_port, section.items()))
+
+
+def _check_together(settings: GatewaySettings, fields: Mapping[str, Section]) -> None:
+    ports = list(zip(fields["serial"].items(), settings.ports, strict=True))
+    readers = list(zip(fields["reader"].items(), settings.readers, strict=True))
+    servers = list(zip(fields["opcua"].items(), settings.servers, strict=True))
+    if len(ports) + len(readers) > MAX_PORTS:
+        raise fields["serial" if ports else "reader"].place.fault(
+            f"has more than the limit of {MAX_PORTS:,} ports"
+        )
+    _check_unique("port", [(item, p.port) for item, p in ports] + [(item, r.port) for item, r in readers])
+    _check_unique("id", [(item, r.id) for item, r in readers] + [(item, s.id) for item, s in servers])
+    machines = [(item, server.role) for item, server in servers if isinstance(server.role, MachineSettings)]
+    _check_parents([*ports, *machines])
+
+
+def _check_unique(what: str, names: Iterable[tuple[Section, str]]) -> None:
+    seen: dict[str, Section] = {}
+    for item, name in names:
+        if seen.setdefault(name, item) is not item:
+            raise item.place.fault(f"duplicate {what}: {name!r} is listed already")
+
+
+def _check_parents(tables: Iterable[tuple[Section, PortSettings | MachineSettings]]) -> None:
     parents: dict[str, str | None] = {}
-    for item in items:
-        port = _port(item)
-        if ports.setdefault(port.port, port) is not port:
-            raise item.place.fault(f"duplicate port: {port.port!r} is listed already")
-        if parents.setdefault(port.system, None) is not None or port.cell == port.system:
-            raise item.place.fault(f"duplicate id: {port.system!r} is both a cell and a system")
-        if port.cell and (earlier := parents.setdefault(port.cell, port.system)) != port.system:
+    for item, table in tables:
+        if parents.setdefault(table.system, None) is not None or table.cell == table.system:
+            raise item.place.fault(f"duplicate id: {table.system!r} is both a cell and a system")
+        if table.cell and (earlier := parents.setdefault(table.cell, table.system)) != table.system:
             role = f"in {earlier!r}" if earlier else "a system"
-            raise item.place.fault(f"{port.cell!r} cannot be a cell of {port.system!r}: it is {role} above")
-    return tuple(ports.values())
+            raise item.place.fault(f"{table.cell!r} cannot be a cell of {table.system!r}: it is {role} above")
 
 
 def _port(section: Section) -> PortSettings:
     fields = section.fields("port", "baud", "system", "cell", "location", "buffer")
-    port = fields["port"].need(TEXT)
-    is_path = "://" not in port and not re.fullmatch(r"COM\d+", port, re.IGNORECASE)
     return PortSettings(
-        port=str(fields["port"].file().absolute()) if is_path else port,
+        port=read_port(fields["port"]),
         baud=fields["baud"].get(whole(50, 20_000_000), PortSettings.baud),
         system=fields["system"].vertex_id(),
         cell=fields["cell"].vertex_id() if fields["cell"].given else None,

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from smcn_edge.settings import GatewaySettings
 from smcn_edge.store import Store
@@ -17,9 +17,11 @@ log = logging.getLogger(__name__)
 WINDOW = 512
 """Records that may be sent and not yet acknowledged."""
 BATCH = 64
+MAX_METRICS = 1000
+"""In one DDATA, which keeps it well under a broker's packet limit."""
 RESEND_S = 1.0
 
-Readings = Mapping[str, str | int | float]
+Readings = Mapping[str, str | int | float | Metric]
 
 
 def wall_ms() -> int:
@@ -33,7 +35,7 @@ class Uplink:
         """`restate` must store a report of all there is; `follow` must act on `store.command` and commit."""
         self.node = EdgeNode(settings.site, settings.id, self, wall_ms)
         self._settings, self._store, self._restate, self._follow = settings, store, restate, follow
-        self._devices: dict[str, dict[str, str | int | float]] = {}
+        self._devices: dict[str, dict[str, str | int | float | Metric]] = {}
         self._next = self._first_live = 1
         self._first_at_tick = 0
 
@@ -103,6 +105,12 @@ class Uplink:
             known |= changed
             self.node.publish("DDATA", _metrics(changed), device)
 
+    def device_sampled(self, device: str, metrics: Sequence[Metric]) -> None:
+        """Publish them all. Only the latest of each is kept, for the next birth."""
+        self._devices[device].update({metric.name: metric for metric in metrics})
+        for start in range(0, len(metrics), MAX_METRICS):
+            self.node.publish("DDATA", metrics[start : start + MAX_METRICS], device)
+
     def device_died(self, device: str) -> None:
         del self._devices[device]
         self.node.publish("DDEATH", (), device)
@@ -131,10 +139,10 @@ class Uplink:
 
 
 def _metrics(readings: Readings) -> list[Metric]:
-    types = {str: DataType.STRING, int: DataType.INT64, float: DataType.DOUBLE}
-    return [
-        Metric(
-            name, types[type(value)], None if isinstance(value, float) and not math.isfinite(value) else value
-        )
-        for name, value in readings.items()
-    ]
+    return [value if isinstance(value, Metric) else _metric(name, value) for name, value in readings.items()]
+
+
+def _metric(name: str, value: str | int | float) -> Metric:
+    if isinstance(value, float):
+        return Metric(name, DataType.DOUBLE, value if math.isfinite(value) else None)
+    return Metric(name, DataType.STRING if isinstance(value, str) else DataType.INT64, value)

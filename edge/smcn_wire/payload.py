@@ -30,6 +30,14 @@ class DataType(IntEnum):
     BYTES = 17
 
 
+class Quality(IntEnum):
+    """The only values that Sparkplug allows. A metric without the property is good."""
+
+    BAD = 0
+    GOOD = 192
+    STALE = 500
+
+
 class Metric(Struct, frozen=True):
     name: str
     type: int
@@ -38,6 +46,11 @@ class Metric(Struct, frozen=True):
     timestamp_ms: int | None = None
     alias: int | None = None
     is_historical: bool = False
+    quality: int = Quality.GOOD
+    status_code: int = 0
+    """The device's own code, from which the quality was judged."""
+    is_time_replaced: bool = False
+    """The device's time was missing or implausible, so the timestamp is the gateway's."""
 
 
 class Payload(Struct, frozen=True):
@@ -64,6 +77,12 @@ _VALUE_FIELDS: dict[int, str] = {
     _T.BOOLEAN: "boolean_value",
     _T.BYTES: "bytes_value",
 }
+_PROPERTIES = {
+    "Quality": ("quality", _T.INT32, Quality.GOOD),
+    "StatusCode": ("status_code", _T.UINT32, 0),
+    "TimeReplaced": ("is_time_replaced", _T.BOOLEAN, False),
+}
+"""For each: its field in `Metric`, its type, and the value at which it is left out."""
 
 
 def _payload_class() -> Any:
@@ -89,6 +108,19 @@ def _payload_class() -> Any:
         added = metric.field.add(name=name, number=number, type=kind, label=field.LABEL_OPTIONAL)
         if name.endswith("_value"):
             added.oneof_index = 0
+    metric.field.add(name="properties", number=9, type_name="PropertySet", label=field.LABEL_OPTIONAL)
+    properties = file.message_type.add(name="PropertySet")
+    properties.field.add(name="keys", number=1, type=field.TYPE_STRING, label=field.LABEL_REPEATED)
+    properties.field.add(name="values", number=2, type_name="PropertyValue", label=field.LABEL_REPEATED)
+    value = file.message_type.add(name="PropertyValue")
+    value.field.add(name="type", number=1, type=field.TYPE_UINT32, label=field.LABEL_OPTIONAL)
+    value.oneof_decl.add(name="value")
+    for name, number, kind in (
+        ("int_value", 3, field.TYPE_UINT32),
+        ("long_value", 4, field.TYPE_UINT64),
+        ("boolean_value", 7, field.TYPE_BOOL),
+    ):
+        value.field.add(name=name, number=number, type=kind, label=field.LABEL_OPTIONAL, oneof_index=0)
     payload = file.message_type.add(name="Payload")
     payload.field.add(name="timestamp", number=1, type=field.TYPE_UINT64, label=field.LABEL_OPTIONAL)
     payload.field.add(name="metrics", number=2, type_name="Metric", label=field.LABEL_REPEATED)
@@ -107,7 +139,7 @@ def encode(payload: Payload) -> bytes:
         value, field = metric.value, _VALUE_FIELDS[metric.type]
         if isinstance(value, int) and metric.type in _SIGNED_BITS:
             value %= 2**64 if metric.type == _T.INT64 else 2**32
-        message.metrics.add(
+        added = message.metrics.add(
             name=metric.name or None,
             alias=metric.alias,
             timestamp=payload.timestamp_ms if metric.timestamp_ms is None else metric.timestamp_ms,
@@ -116,8 +148,17 @@ def encode(payload: Payload) -> bytes:
             is_null=value is None or None,
             **{field: value},
         )
+        if metric.quality != Quality.GOOD or metric.status_code or metric.is_time_replaced:
+            _add_properties(added.properties, metric)
     data: bytes = message.SerializeToString()
     return data
+
+
+def _add_properties(properties: Any, metric: Metric) -> None:
+    for key, (name, kind, usual) in _PROPERTIES.items():
+        if (value := getattr(metric, name)) != usual:
+            properties.keys.append(key)
+            properties.values.add(type=int(kind), **{_VALUE_FIELDS[kind]: value})
 
 
 def decode(data: bytes) -> Payload:
@@ -140,7 +181,18 @@ def _metric(metric: Any) -> Metric:
     if not isinstance(metric.name, str) or (field == "string_value" and isinstance(value, bytes)):
         raise PayloadError("a metric holds text that is not UTF-8")
     timestamp_ms, alias = _optional(metric, "timestamp"), _optional(metric, "alias")
-    return Metric(metric.name, metric.datatype, value, timestamp_ms, alias, metric.is_historical)
+    properties = _properties(metric.properties) if metric.HasField("properties") else {}
+    return Metric(
+        metric.name, metric.datatype, value, timestamp_ms, alias, metric.is_historical, **properties
+    )
+
+
+def _properties(properties: Any) -> dict[str, Any]:
+    return {
+        _PROPERTIES[key][0]: getattr(value, field)
+        for key, value in zip(properties.keys, properties.values, strict=False)
+        if key in _PROPERTIES and (field := value.WhichOneof("value"))
+    }
 
 
 def _optional(message: Any, field: str) -> int | None:

@@ -1,6 +1,6 @@
 """What a driver and the gateway may ask of each other."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
 from msgspec import Struct
@@ -8,6 +8,7 @@ from msgspec import Struct
 from smcn_twin.execute.messages import Haul, Reading, Run
 from smcn_twin.model.plant import Vertex
 from smcn_twin.model.report import TagReport
+from smcn_wire.payload import Metric
 
 
 class Condition(Struct, frozen=True):
@@ -22,7 +23,7 @@ class Attachment(Struct, frozen=True):
     vertex: Vertex
     system: str
     boot_id: int
-    metrics: Mapping[str, int | float]
+    metrics: Mapping[str, int | float | Metric]
     """Every metric that it will publish, with a first value of the right type."""
     send: Callable[[Run | Haul], None]
 
@@ -40,3 +41,15 @@ class Hub(Protocol):
     def update(self, device: str, condition: Condition) -> None: ...
     def measure(self, device: str, metrics: Mapping[str, int | float]) -> None: ...
     def detach(self, device: str) -> None: ...
+
+
+class ServerHub(Hub, Protocol):
+    """For a device whose values have a time and a quality, and that has no boot id of its own."""
+
+    def attach_sensor(self, name: str, kind: str, metrics: Mapping[str, int | float | Metric]) -> bool: ...
+
+    def measure(self, device: str, metrics: Mapping[str, int | float] | Sequence[Metric]) -> None:
+        """Of a mapping, what has changed is published. Of a sequence, every member, in order."""
+
+    def last_job(self, device: str) -> int:
+        """The number of the latest job that was sent to it, even before a restart; or 0."""

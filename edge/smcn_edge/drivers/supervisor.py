@@ -4,54 +4,79 @@ import asyncio
 import glob
 import logging
 import os
-from collections.abc import Awaitable, Callable, Iterable, Sequence
-
-from smcn_edge.settings import PortSettings
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
+from typing import Protocol, TypeVar
 
 log = logging.getLogger(__name__)
 
 SCAN_S = 0.25
 RETRY_S = (0.1, 5.0)
 
-Driver = Callable[[PortSettings, str], Awaitable[None]]
+
+class Entry(Protocol):
+    @property
+    def port(self) -> str: ...
 
 
-async def supervise(ports: Sequence[PortSettings], drive: Driver) -> None:
+E = TypeVar("E", bound=Entry)
+Driver = Callable[[E, str], Awaitable[None]]
+
+
+async def supervise(ports: Sequence[E], drive: Driver[E]) -> None:
     """A port that two entries match, or that has two names, belongs to the first."""
     for settings in ports:
         if not _matches(settings.port):
             log.info("%s: nothing is plugged in yet", settings.port)
-    running: dict[str, asyncio.Task[None]] = {}
+    running: dict[str, tuple[E, asyncio.Task[None]]] = {}
     async with asyncio.TaskGroup() as group:
         while True:
-            running = {name: task for name, task in running.items() if not task.done()}
-            for settings in ports:
-                for name in _matches(settings.port):
-                    if name not in running and not _is_alias(name, running):
-                        running[name] = group.create_task(_keep_driving(settings, name, drive))
+            running = {name: entry for name, entry in running.items() if not entry[1].done()}
+            owners = _owners(ports)
+            for name, (settings, task) in running.items():
+                # A link can appear after its port, which a later entry's glob has then taken already.
+                owner, _ = owners.pop(os.path.realpath(name), (settings, name))  # noqa: ASYNC240
+                if owner is not settings and not task.cancelling():
+                    task.cancel()
+            for settings, name in owners.values():
+                running[name] = settings, group.create_task(_drive_port(settings, name, drive))
             await asyncio.sleep(SCAN_S)
 
 
-async def _keep_driving(settings: PortSettings, name: str, drive: Driver) -> None:
-    """Until the port is unplugged. Whatever the driver raises stays here."""
+async def keep_driving(
+    name: str, drive: Callable[[], Awaitable[None]], is_present: Callable[[], object] = lambda: True
+) -> None:
+    """Start the driver again, with back-off, whenever it ends. Whatever it raises stays here."""
     loop, delay_s, complaint = asyncio.get_running_loop(), RETRY_S[0], ""
-    while _matches(name):
+    while is_present():
         began = loop.time()
         try:
-            await drive(settings, name)
+            await drive()
         except Exception as error:
             if loop.time() - began > RETRY_S[1]:
                 delay_s, complaint = RETRY_S[0], ""
-            if str(error) != complaint and _matches(name):
+            if str(error) != complaint and is_present():
                 complaint = str(error)
                 log.warning("%s: %s; trying again", name, error, exc_info=not isinstance(error, OSError))
+        if (task := asyncio.current_task()) and task.cancelling():
+            # An error while cleaning up takes the place of the cancellation.
+            raise asyncio.CancelledError
         await asyncio.sleep(delay_s)
         delay_s = min(2 * delay_s, RETRY_S[1])
+
+
+async def _drive_port(settings: E, name: str, drive: Driver[E]) -> None:
+    await keep_driving(name, partial(drive, settings, name), partial(_matches, name))
     log.info("%s: unplugged", name)
 
 
-def _is_alias(name: str, others: Iterable[str]) -> bool:
-    return os.path.realpath(name) in map(os.path.realpath, others)
+def _owners(ports: Sequence[E]) -> dict[str, tuple[E, str]]:
+    """By real path: the first entry that matches it, and the name under which it does."""
+    owners: dict[str, tuple[E, str]] = {}
+    for settings in ports:
+        for name in _matches(settings.port):
+            owners.setdefault(os.path.realpath(name), (settings, name))
+    return owners
 
 
 def _matches(port: str) -> list[str]:
