@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.configure.goal import NOTHING, SCORE, Goal, Total, merit, plus, price_rows, total_of
-from smcn_twin.configure.kernel import kernel
 from smcn_twin.configure.problem import Floats, Ints
 from smcn_twin.configure.search import Menu, search
+from smcn_twin.kernel import kernel
 
 MAX_ITERATIONS = 60
 TOLERANCE = 1e-6

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcn_twin.configure.kernel import kernel
 from smcn_twin.configure.problem import Floats, Ints
+from smcn_twin.kernel import kernel
 
 SCORE = 4
 STEEP = 1e9

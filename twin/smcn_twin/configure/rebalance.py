@@ -8,9 +8,9 @@ import numpy as np
 
 from smcn_twin.configure.cascade import TOLERANCE, Tree
 from smcn_twin.configure.goal import NOTHING, SCORE, Goal, Total, merit, plus, price_rows, total_of
-from smcn_twin.configure.kernel import kernel
 from smcn_twin.configure.problem import Floats, Ints
 from smcn_twin.configure.search import Menu, search
+from smcn_twin.kernel import kernel
 
 MAX_ROUNDS = 8
 CLOSE = 0.01

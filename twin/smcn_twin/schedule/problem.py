@@ -54,7 +54,7 @@ class Schedule(Struct, frozen=True, eq=False):
 
 
 class Stop(Struct, frozen=True):
-    """A search ends at whichever limit comes first. With a seed and `iterations` alone, it repeats exactly."""
+    """A search ends at whichever limit comes first. With `iterations` alone, a seed repeats it exactly."""
 
     seconds: float | None = None
     iterations: int | None = None

@@ -1,4 +1,4 @@
-"""How every kernel of the configuration is compiled."""
+"""How every numba kernel is compiled."""
 
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar, cast
