@@ -79,7 +79,7 @@ _VALUE_FIELDS: dict[int, str] = {
 }
 _PROPERTIES = {
     "Quality": ("quality", _T.INT32, Quality.GOOD),
-    "StatusCode": ("status_code", _T.UINT32, 0),
+    "StatusCode": ("status_code", _T.INT64, 0),
     "TimeReplaced": ("is_time_replaced", _T.BOOLEAN, False),
 }
 """For each: its field in `Metric`, its type, and the value at which it is left out."""

@@ -1,8 +1,12 @@
+import asyncio
+
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from smcn_edge import gateway
 from smcn_edge.settings import GatewaySettings, PortSettings, load_settings
+from smcn_edge.store import Store
 from smcn_twin.errors import InputError
 
 FULL = """format = 1
@@ -85,6 +89,48 @@ def test_a_fault_names_its_place(load, old, new, message):
     with pytest.raises(InputError, match=r"gateway\.toml: ") as caught:
         load(FULL.replace(old, new))
     assert message in str(caught.value)
+
+
+def test_a_readers_port_is_taken_back_from_a_controllers_glob(load, tmp_path, monkeypatch):
+    """The reader's link appears only after the port itself, as it does under udev."""
+    (tmp_path / "ports").mkdir()
+    (tmp_path / "ports/m1").touch()
+    loaded = load(FULL + '[[reader]]\nid = "r1"\nport = "gate"\nkind = "line"\nplace = "m1"')
+    holders = []
+
+    def driver(role):
+        async def drive(hub, entry, name):
+            if name != "loop://":
+                holders.append(role)
+                try:
+                    await asyncio.Event().wait()
+                finally:
+                    holders.append(f"{role} left")
+
+        return drive
+
+    async def idle(*_):
+        await asyncio.Event().wait()
+
+    async def until(role):
+        async with asyncio.timeout(30):
+            while role not in holders:  # noqa: ASYNC110
+                await asyncio.sleep(0.02)
+
+    async def run(store):
+        running = asyncio.create_task(gateway.Gateway(loaded, store).run())
+        await until("controller")
+        (tmp_path / "gate").symlink_to(tmp_path / "ports/m1")
+        await until("reader")
+        running.cancel()
+
+    monkeypatch.setattr(gateway, "drive_controller", driver("controller"))
+    monkeypatch.setattr(gateway, "drive_reader", driver("reader"))
+    monkeypatch.setattr(gateway, "keep_connected", idle)
+    store = Store(loaded.state, loaded.id)
+    asyncio.run(run(store))
+    store.close()
+    assert holders == ["controller", "controller left", "reader", "reader left"]
 
 
 @settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))

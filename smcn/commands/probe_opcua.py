@@ -35,7 +35,7 @@ def _security() -> Security | None:
     directory, user, password = (os.environ.get(name) for name in (CERTIFICATES, USER, PASSWORD))
     if (user or password) and not (directory and user and password):
         raise InputError("", "", f"a login needs all of {CERTIFICATES}, {USER} and {PASSWORD}")
-    return Security(Path(directory), user, password) if directory else None
+    return Security(Path(directory), user, password_env=PASSWORD) if directory else None
 
 
 def _findings(survey: Survey) -> list[str]:

@@ -94,7 +94,10 @@ class Machine:
             if run := self._next:
                 self._next = None
                 await self._start(run)
-            if (condition := await self._read()) != self._condition:
+            condition, last = await self._read(), self._condition
+            # A repair time that only counts down is no news, and each report makes the twin plan.
+            is_counting_down = (condition.repair_s or math.inf) < (last.repair_s or 0)
+            if last != (replace(condition, repair_s=last.repair_s) if is_counting_down else condition):
                 self._condition = condition
                 self._hub.update(self._settings.id, condition)
 

@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from smcn_edge.drivers.opcua.settings import Security
+from smcn_twin.errors import InputError
 
 VALID_DAYS = 20 * 365
 """A new certificate must be trusted again on every server, so none is ever made unasked."""
@@ -34,9 +35,12 @@ async def secure(client: Client, security: Security) -> None:
     _check_trust(_parse(offered, "the server's certificate"), security.certificates)
     client.application_uri = _application_uri(certificate)
     await client.set_security(SecurityPolicyBasic256Sha256, certificate, key, server_certificate=offered)
-    if security.user and security.password:
+    if security.user:
         client.set_user(security.user)
-        client.set_password(security.password)
+        try:
+            client.set_password(security.password())
+        except InputError as error:
+            raise OSError(str(error)) from None
 
 
 def own_certificate(directory: Path) -> tuple[Path, Path]:

@@ -43,7 +43,14 @@ class Security:
 
     certificates: Path
     user: str | None = None
-    password: str | None = field(default=None, repr=False)
+    password_file: Path | None = None
+    password_env: str | None = None
+
+    def password(self) -> str:
+        """Read at each login and kept nowhere, so that settings can be printed."""
+        if self.password_file:
+            return read_text(self.password_file).rstrip("\r\n")
+        return os.environ.get(self.password_env or "", "")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,16 +147,16 @@ def _security(fields: Mapping[str, Section], state: Path) -> Security | None:
                 'needs security = "Basic256Sha256", or any server could ask for the password'
             )
         return None
-    password = None
-    if file.given:
-        password = read_text(file.file()).rstrip("\r\n")
-    elif variable.given:
-        password = os.environ.get(variable.need(TEXT))
-    if user.given and not password:
+    security = Security(
+        fields["certificates"].file().absolute() if fields["certificates"].given else state / "opcua",
+        user.get(TEXT, None),
+        file.file().absolute() if file.given else None,
+        variable.get(TEXT, None),
+    )
+    if user.given and not security.password():
         cause = "the file is empty" if file.given else "this environment variable is not set"
         raise (file if file.given else variable).place.fault(cause)
-    directory = fields["certificates"].file().absolute() if fields["certificates"].given else state / "opcua"
-    return Security(directory, user.get(TEXT, None), password)
+    return security
 
 
 def _machine(fields: Mapping[str, Section]) -> MachineSettings:
