@@ -99,7 +99,7 @@ def listening(broker: str) -> Iterator[list[tuple[float, str, bytes]]]:
     heard: list[tuple[float, str, bytes]] = []
     client = Client(CallbackAPIVersion.VERSION2)
     client.on_message = lambda _, __, message: heard.append(
-        (time.monotonic(), message.topic, message.payload)
+        (time.monotonic(), message.topic, bytes(message.payload))
     )
     client.connect(*broker_address(broker))
     client.subscribe([("spBv1.0/shop/DDATA/#", 0), ("bare/#", 0)])
@@ -147,12 +147,18 @@ def compare(per_s: int, broker: str, directory: Path) -> list[Run]:
         + "".join(f'v{n} = "nsu={NAMESPACE};i={n + 1}"\n' for n in range(VARIABLES))
     )
     bare = [sys.executable, "-c", BARE, url, *map(str, (*broker_address(broker), VARIABLES, PUBLISH_MS))]
-    with child([sys.executable, "-m", "benchmarks.opcua", url, str(per_s)], log):
-        wait_until(lambda: "ready" in log.read_text(), 60)
-        commands = [*SMCN, "edge", str(file)], bare
-        rounds = [[measure(command, broker, directory) for command in commands] for _ in range(ROUNDS)]
+    commands = [*SMCN, "edge", str(file)], bare
+
+    def run(command: list[str]) -> Run:
+        """With a server of its own, since a session that was left open would slow the next run."""
+        log.unlink(missing_ok=True)
+        with child([sys.executable, "-m", "benchmarks.opcua", url, str(per_s)], log):
+            wait_until(lambda: "ready" in log.read_text(), 60)
+            return measure(command, broker, directory)
+
+    rounds = [list(map(run, commands)) for _ in range(ROUNDS)]
     return [
-        Run(*map(statistics.median, zip(*runs, strict=True)))._replace(mb=max(run.mb for run in runs))
+        Run(*map(statistics.median, zip(*runs, strict=True)))._replace(mb=max(one.mb for one in runs))
         for runs in zip(*rounds, strict=True)
     ]
 
