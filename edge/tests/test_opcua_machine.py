@@ -123,6 +123,7 @@ def test_an_order_through_gateway_broker_and_twin(machine, broker, tmp_path):
         api.post("/orders", json={"id": "o1", "product": "gear", "quantity": 3}).raise_for_status()
 
         wait_for(lambda: machine.busy)
+        wait_for(lambda: listener.values("DDATA", "Telemetry/temperature_c"))
         machine.fail()
         wait_for(lambda: status() == "failed")
         machine.repair()
@@ -142,7 +143,6 @@ def test_an_order_through_gateway_broker_and_twin(machine, broker, tmp_path):
         start("edge", "gateway.toml")
         wait_for(lambda: api.get("/orders").json()["orders"][0]["state"] == "done")
         operations = api.get("/plan?order=o1").json()["operations"]
-        wait_for(lambda: listener.values("DDATA", "Telemetry/temperature_c"))
     done = sorted(operation["part"] for operation in operations if operation["state"] == "done")
     assert done == sorted(command.part for command in machine.completed[before:])
     assert len(set(done)) == len(done) == 3
