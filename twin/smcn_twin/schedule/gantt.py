@@ -1,0 +1,104 @@
+"""A timetable as an SVG Gantt chart. It is grey, and strong colour marks only a failure."""
+
+from collections.abc import Collection, Iterable
+from math import floor, log10
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from smcn_twin.schedule.timetable import Name, Timetable
+
+PLOT_WIDTH = 1100
+ROW_HEIGHT = 28
+TOP = 64
+LETTER_WIDTH = 6.6
+
+_STYLE = """
+text { font: 11px sans-serif; fill: #1f2428; pointer-events: none }
+.heading { font-size: 15px; font-weight: 600 }
+.middle { text-anchor: middle } .end { text-anchor: end }
+.grid { stroke: #dcdfe2 }
+.work, .move { stroke: #56606a; stroke-width: .6 }
+.move { fill: #c4cad0 } .empty { fill: #f6f7f8; stroke: #9aa3ab; stroke-width: .6 }
+.down { fill: #fbe3e0; stroke: #b3261e; stroke-width: .6; stroke-dasharray: 3 2 }
+.repair { fill: #f2b0a9; stroke: #b3261e }
+.failure { stroke: #b3261e; stroke-width: 1.5 } .alarm { fill: #b3261e; font-weight: 600 }
+"""
+
+
+def gantt_svg(
+    timetable: Timetable, machines: Iterable[Name], at: float | None = None, failed: Collection[Name] = ()
+) -> str:
+    """A row for each of `machines`, then one for each vehicle. The `failed` machines stopped at time `at`."""
+    rows = list(dict.fromkeys([*machines, *sorted(move.vehicle for move in timetable.moves)]))
+    span = max(timetable.makespan, at or 0.0, 1e-6)
+    chart = _Chart(rows, span, f"Makespan {timetable.makespan:.10g}")
+
+    jobs = {job: index for index, job in enumerate(dict.fromkeys(slot.job for slot in timetable.operations))}
+    for slot in timetable.operations:
+        name = f"{slot.job}.{slot.op}" if isinstance(slot.job, int) else slot.job
+        about = f"job {slot.job}, operation {slot.op}" + (f", service {slot.service}" if slot.service else "")
+        bar = chart.bar(slot.machine, slot.start, slot.end, "work", name, about)
+        # Muted tints from green to violet tell the jobs apart, and leave red to the failure.
+        bar.set("fill", f"hsl({80 + jobs[slot.job] * 77 % 200}, 22%, {84 - jobs[slot.job] % 3 * 6}%)")
+    for move in timetable.moves:
+        if move.loaded > move.start:
+            chart.bar(move.vehicle, move.start, move.loaded, "empty", "", f"to {move.source} for {move.job}")
+        about = f"{move.job} from {move.source} to {move.target}"
+        chart.bar(move.vehicle, move.loaded, move.end, "move", str(move.job), about)
+
+    if at is not None:
+        begins = {repair.machine: repair.start for repair in timetable.repairs if repair.end >= at}
+        for machine in failed:
+            if machine in rows and (until := begins.get(machine, span)) > at:
+                word = "waits for a crew" if machine in begins else "down"
+                chart.bar(machine, at, until, "down", word, word)
+        chart.line(at, "failure", TOP - 12)
+        anchor = "end" if at > 0.9 * span else "middle"
+        chart.text(chart.x(at), TOP - 17, f"failure at {at:.10g}", f"alarm {anchor}")
+    for repair in timetable.repairs:
+        if repair.machine in rows and repair.start < span:
+            word = "repair" if repair.end <= span else f"repair until {repair.end:.10g}"
+            chart.bar(repair.machine, repair.start, repair.end, "repair", word, "repair")
+    return tostring(chart.svg, encoding="unicode") + "\n"
+
+
+class _Chart:
+    def __init__(self, rows: list[Name], span: float, heading: str) -> None:
+        names = [f"M{row}" if isinstance(row, int) else row for row in rows]
+        self._left = round(28 + LETTER_WIDTH * max(map(len, names), default=0))
+        self._y = {row: TOP + index * ROW_HEIGHT for index, row in enumerate(rows)}
+        self._span, self._bottom = span, TOP + len(rows) * ROW_HEIGHT
+        width, height = str(self._left + PLOT_WIDTH + 36), str(self._bottom + 36)
+        self.svg = Element("svg", xmlns="http://www.w3.org/2000/svg", width=width, height=height, role="img")
+        self.svg.set("viewBox", f"0 0 {width} {height}")
+        SubElement(self.svg, "title").text = heading
+        SubElement(self.svg, "style").text = _STYLE
+        SubElement(self.svg, "rect", width=width, height=height, fill="#f6f7f8")
+        self.text(self._left, 26, heading, "heading")
+        for y, name in zip(self._y.values(), names, strict=True):
+            self.text(self._left - 10, y + ROW_HEIGHT / 2 + 4, name, "end")
+        power = 10.0 ** floor(log10(span / 10))
+        step = next(power * factor for factor in (1, 2, 5, 10) if span / (power * factor) <= 15)
+        for tick in range(int(span / step) + 1):
+            self.line(tick * step, "grid", TOP)
+            self.text(self.x(tick * step), self._bottom + 18, f"{tick * step:.10g}", "middle")
+
+    def x(self, time: float) -> float:
+        return self._left + PLOT_WIDTH * min(time, self._span) / self._span
+
+    def text(self, x: float, y: float, words: str, style: str) -> None:
+        self._add("text", style, x=x, y=y).text = words
+
+    def line(self, time: float, style: str, top: float) -> None:
+        self._add("line", style, x1=self.x(time), x2=self.x(time), y1=top, y2=self._bottom + 4)
+
+    def bar(self, row: Name, start: float, end: float, style: str, name: str, about: str) -> Element:
+        """The name is written where it fits, and `about` shows under the pointer."""
+        x, y, width = self.x(start), self._y[row], max(self.x(end) - self.x(start), 0.6)
+        bar = self._add("rect", style, x=x, y=y + 4, width=width, height=ROW_HEIGHT - 8)
+        SubElement(bar, "title").text = f"{about}: {start:.10g} to {end:.10g}"
+        if name and width >= LETTER_WIDTH * len(name) + 2:
+            self.text(x + width / 2, y + ROW_HEIGHT / 2 + 4, name, "middle")
+        return bar
+
+    def _add(self, tag: str, style: str, **places: float) -> Element:
+        return SubElement(self.svg, tag, {"class": style} | {key: f"{at:.1f}" for key, at in places.items()})
