@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint firmware
 
 demo: .venv/installed
 	$(BIN)/smcn demo $(ARGS)
@@ -9,11 +9,14 @@ demo: .venv/installed
 test: .venv/installed-test
 	$(BIN)/pytest $(ARGS)
 
-lint: .venv/installed-test .venv/installed-lint
+lint: .venv/installed-test .venv/installed-lint .venv/installed-bench
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+firmware:
+	$(MAKE) -C firmware_bridge/stm32
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "smcn needs Python 3.11 or later; name one with make PYTHON=python3.11")'

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from smcn.commands import check, cloud, configure, demo, edge, init, probe
+from smcn.commands import check, cloud, configure, demo, edge, hil, init, probe, recover, schedule, whatif
 from smcn_twin.errors import InfeasibleError, InputError
 
 app = typer.Typer(
@@ -14,7 +14,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, init.init, check.check, edge.edge, cloud.cloud, configure.configure, probe.probe):
+for command in (
+    *(demo.demo, init.init, check.check, edge.edge, cloud.cloud),
+    *(configure.configure, schedule.schedule, recover.recover, whatif.whatif),
+    *(probe.probe, hil.hil),
+):
     app.command()(command)
 
 

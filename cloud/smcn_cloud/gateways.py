@@ -141,10 +141,14 @@ class Gateways:
             raise PayloadError(f"its birth lacks {names.LIFE} or {names.LAST}")
         gateways, warehouse = self._twin.mirror.equipment.gateways, values.get(names.WAREHOUSE) is True
         if name not in gateways or gateways[name].life != life:
+            if name in gateways:
+                log.warning("gateway %s has lost its state, or two gateways share that id", name)
             write(GatewaySeen(name, life, False, warehouse), 0.0)
-        # A gateway that was restored from a backup is behind our cursor.
-        cursor = gateways[name].cursor if gateways[name].cursor <= last else 0
-        self.sessions[name] = Session(life, warehouse, cursor, last)
+        if last < gateways[name].cursor:
+            # It would hand over parts that it gave away long ago.
+            self._lose(name, write)
+            raise PayloadError("its state is older than what it has told us; start it with an empty one")
+        self.sessions[name] = Session(life, warehouse, gateways[name].cursor, last)
 
     def _store(self, name: str, session: Session, payload: Payload, write: Write) -> None:
         values = payload.values()
@@ -168,7 +172,7 @@ class Gateways:
             except PayloadError as error:
                 log.error("skipped record %d of gateway %s: %s", session.cursor, name, error)
             else:
-                write(Reported(name, session.cursor, report), max(0, age_ms) / 1000)
+                write(Reported(name, session.cursor, report, metric.is_historical), max(0, age_ms) / 1000)
         if not session.is_current and session.cursor >= session.backlog_end:
             session.is_current = True
             gateway = self._twin.mirror.equipment.gateways[name]

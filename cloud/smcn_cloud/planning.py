@@ -1,7 +1,8 @@
-"""Makes a plan whenever there is a cause for one. Causes that arrive meanwhile share the next."""
+"""Answers each cause with a plan at once, and then looks for a better one until the next cause comes."""
 
 import asyncio
 import logging
+import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,39 +10,89 @@ from msgspec.structs import replace
 
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.twin import Twin
+from smcn_twin.improver import improve
 from smcn_twin.mirror import decisions
 from smcn_twin.mirror.events import Planned
+from smcn_twin.model.plan import Plan
+from smcn_twin.model.shop import Shop
 from smcn_twin.planner import Planner
 from smcn_twin.schedule.check import violations
+from smcn_twin.schedule.problem import Problem, Schedule, Stop
+from smcn_twin.schedule.solve import solve
 
 log = logging.getLogger(__name__)
 
 SETTLE_S = 0.05
 RETRY_S = 1.0
+PAUSE_S = 0.03
+"""Between a plan and the search for a better one, so that the gateways' answers find the twin free."""
 
 
-async def keep_planning(twin: Twin, gateways: Gateways) -> None:
-    loop, mirror, planner = asyncio.get_running_loop(), twin.mirror, Planner()
-    with ThreadPoolExecutor(1, "planner") as thread:
-        while True:
-            if not twin.causes:
-                twin.needs_plan.clear()
+class Planning:
+    def __init__(self, twin: Twin, gateways: Gateways) -> None:
+        self._twin, self._gateways, self._planner = twin, gateways, Planner()
+        self._thread = ThreadPoolExecutor(1, "planner")
+
+    async def run(self) -> None:
+        """Causes that arrive while a plan is being made share the next."""
+        twin = self._twin
+        try:
+            while True:
                 await twin.needs_plan.wait()
-            while gateways.is_settling:  # noqa: ASYNC110 (it also ends by the clock)
-                await asyncio.sleep(SETTLE_S)
-            began, causes = time.perf_counter(), list(dict.fromkeys(twin.causes))
-            shop, twin.causes = decisions.snapshot(mirror, twin.clock.now()), []
-            try:
-                plan = await loop.run_in_executor(thread, planner.plan, shop, mirror.plan, causes)
-            except Exception:
-                log.exception("no plan could be made; the gateways keep the last one")
-                twin.causes[:0] = causes
-                await asyncio.sleep(RETRY_S)
-                continue
+                while self._gateways.is_settling:  # noqa: ASYNC110 (it also ends by the clock)
+                    await asyncio.sleep(SETTLE_S)
+                if (shop := await self._answer()) and shop.plant.search_s and twin.mirror.plan.operations:
+                    await self._improve(shop)
+        finally:
+            twin.outdated.set()
+            self._thread.shutdown()
+
+    async def _answer(self) -> Shop | None:
+        """The snapshot, if its plan has gone out."""
+        twin, mirror, loop = self._twin, self._twin.mirror, asyncio.get_running_loop()
+        began, causes, twin.causes = time.perf_counter(), list(dict.fromkeys(twin.causes)), []
+        twin.needs_plan.clear()
+        twin.outdated.clear()
+        shop = decisions.snapshot(mirror, twin.clock.now())
+        try:
+            plan = await loop.run_in_executor(self._thread, self._planner.plan, shop, mirror.plan, causes)
+        except Exception:
+            log.exception("no plan could be made; the gateways keep the last one")
+            await asyncio.sleep(RETRY_S)
+        else:
             online = shop.online & mirror.equipment.online_devices if twin.causes else shop.online
-            if len(online) < len(shop.online) and violations(replace(shop, online=online), plan):
-                twin.causes[:0] = causes
-                continue
-            twin.record(Planned(plan, round(1000 * (time.perf_counter() - began), 2)))
-            gateways.distribute()
-            twin.causes += decisions.overtaken(mirror, shop)
+            if len(online) == len(shop.online) or not violations(replace(shop, online=online), plan):
+                self._adopt(shop, plan, began)
+                return shop
+        twin.add_causes(causes)
+        return None
+
+    async def _improve(self, shop: Shop) -> None:
+        twin, loop, began = self._twin, asyncio.get_running_loop(), time.perf_counter()
+        try:
+            better = await loop.run_in_executor(self._thread, self._search, shop, twin.mirror.plan)
+        except Exception:
+            log.exception("the search for a better plan has failed")
+            return
+        if better and not twin.causes:
+            self._adopt(shop, better, began)
+
+    def _search(self, shop: Shop, plan: Plan) -> Plan | None:
+        outdated = self._twin.outdated
+        # One core is left to the event loop.
+        workers = max(1, (os.cpu_count() or 1) - 1)
+
+        def search(problem: Problem, warm: Schedule, share: float) -> Schedule:
+            stop = Stop(seconds=share * shop.plant.search_s)
+            return solve(
+                problem, stop, clock=time.perf_counter, warm=warm, workers=workers, interrupt=outdated
+            )
+
+        if outdated.wait(PAUSE_S):
+            return None
+        return improve(self._planner, shop, plan, search, is_wanted=lambda: not outdated.is_set())
+
+    def _adopt(self, shop: Shop, plan: Plan, began: float) -> None:
+        self._twin.record(Planned(plan, round(1000 * (time.perf_counter() - began), 2)))
+        self._gateways.distribute()
+        self._twin.add_causes(decisions.overtaken(self._twin.mirror, shop))

@@ -13,14 +13,16 @@ from fastapi import APIRouter
 from smcn_cloud.api.app import make_app
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.journal import Journal
-from smcn_cloud.planning import keep_planning
+from smcn_cloud.planning import Planning
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
 from smcn_twin.files.plant import TwinSettings
+from smcn_twin.mirror.overruns import Overruns
 from smcn_twin.model.plant import Plant
 from smcn_wire.mqtt import keep_connected
 
 TICK_S = 0.25
+LEAST_OVERRUN_S = 1.0
 
 
 def listen(port: int) -> socket.socket:
@@ -54,7 +56,7 @@ async def running_twin(
             async with asyncio.TaskGroup() as group:
                 tasks = [
                     group.create_task(keep_connected(settings.broker, f"smcn:{plant.site}", gateways.host)),
-                    group.create_task(keep_planning(twin, gateways)),
+                    group.create_task(Planning(twin, gateways).run()),
                     group.create_task(_keep_watch(twin, gateways)),
                 ]
                 yield twin
@@ -67,8 +69,12 @@ async def running_twin(
 
 
 async def _keep_watch(twin: Twin, gateways: Gateways) -> None:
+    overruns = Overruns(twin.mirror, LEAST_OVERRUN_S * twin.clock.rate)
     while not (await asyncio.wait([twin.failure], timeout=TICK_S))[0]:
         gateways.tick()
+        twin.add_causes(overruns.late_jobs(twin.clock.now()))
+        for event in overruns.overdue_repairs(twin.clock.now()):
+            twin.record(event)
     raise twin.failure.result()
 
 

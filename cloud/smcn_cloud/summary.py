@@ -5,30 +5,29 @@ from typing import assert_never
 
 from smcn_twin.mirror import events
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
-from smcn_twin.model.plan import Cause
+from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.report import DeviceReport, TagReport
 
 Fields = dict[str, object]
 MAX_CAUSES = 5
 
 
-def summarise(event: events.Event, mirror: Mirror, causes: Sequence[Cause]) -> Fields:
+def summarise(event: events.Event, at: float, mirror: Mirror, causes: Sequence[Cause]) -> Fields:
     """`mirror` has just applied the event, which gave `causes`."""
     match event:
         case events.Started():
             return _fields("twin", "the twin has started")
         case events.GatewaySeen(gateway=name, online=online):
             text = f"gateway {name} is {'online' if online else 'not online'}"
-            if online and event.warehouse and (holder := mirror.equipment.owners[WAREHOUSE]) != name:
-                text += f", but gateway {holder} already holds the warehouse"
+            if online and event.warehouse and (keeper := mirror.equipment.keeper) != name:
+                return _fields("refusal", f"{text}, but gateway {keeper} holds the warehouse", gateway=name)
             return _fields("gateway", text, gateway=name, online=online)
         case events.Reported(gateway=gateway, report=report):
             if isinstance(report, DeviceReport):
                 return _device(gateway, report, mirror, causes)
             if isinstance(report, TagReport):
-                return _fields("tag", f"tag {report.tag_id} at {report.place}")
+                return _tag(report, mirror, at)
             return _part(report.part)
         case events.MaintenanceSet(vertex=name, on=on):
             text = f"{name} is {'taken into' if on else 'released from'} maintenance"
@@ -46,16 +45,14 @@ def summarise(event: events.Event, mirror: Mirror, causes: Sequence[Cause]) -> F
             return _fields("parts", f"{_some(names)}: {reason}", parts=names, reason=reason)
         case events.PartCleared(part=name):
             return _fields("parts", f"{name}: released", parts=[name], reason="released")
+        case events.RepairOverdue(vertex=name):
+            return _fields("vertex", cause_of(causes), vertex=name, status="failed")
+        case events.TagBound(part=name, tag_id=tag):
+            return _fields("tag", f"tag {tag} is on {name}", tag=tag, part=name)
+        case events.AlarmAcknowledged(alarm=number):
+            return _fields("acknowledgement", f"alarm {number} is acknowledged", alarm=number)
         case events.Planned(plan=plan, solve_ms=solve_ms):
-            text = f"plan {plan.version} in {solve_ms:.1f} ms, at {plan.scope} scope: {cause_of(plan.causes)}"
-            return _fields(
-                "plan",
-                text,
-                version=plan.version,
-                scope=plan.scope,
-                cause=cause_of(plan.causes),
-                solve_ms=solve_ms,
-            )
+            return _plan(plan, solve_ms)
         case _:
             assert_never(event)
 
@@ -87,6 +84,27 @@ def _part(part: Part) -> Fields:
     return _fields(
         "part", f"{part.id} {text}", part=part.id, place=part.place, state=part.state, steps_done=part.step
     )
+
+
+def _tag(report: TagReport, mirror: Mirror, at: float) -> Fields:
+    tracked, tag = mirror.tags.bearer(report.tag_id, at), report.tag_id
+    where = {"tag": tag, "part": tracked and tracked.part.id, "place": report.place}
+    if alarm := mirror.tags.raised:
+        return _fields("alarm", alarm.text, alarm=alarm.id, **where)
+    text = (
+        f"{where['part'] or f'tag {tag}'} {'is seen at' if report.is_present else 'has left'} {report.place}"
+    )
+    return _fields("tag", text, **where)
+
+
+def _plan(plan: Plan, solve_ms: float) -> Fields:
+    cause, repairs = cause_of(plan.causes), [repair.machine for repair in plan.repairs]
+    text = f"plan {plan.version} in {solve_ms:.1f} ms, at {plan.scope} scope: {cause}"
+    fields: Fields = {"version": plan.version, "scope": plan.scope, "cause": cause, "solve_ms": solve_ms}
+    fields |= {"moved": plan.moved, "repairs": repairs}
+    if plan.recovery:
+        fields |= {"resilience": plan.recovery.resilience, "integrity": plan.recovery.integrity}
+    return _fields("plan", f"{text}; repair {_some(repairs, ', then ')}" if repairs[1:] else text, **fields)
 
 
 def _some(texts: Sequence[str], separator: str = ", ") -> str:

@@ -3,7 +3,8 @@
 import asyncio
 import logging
 import sqlite3
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from smcn_cloud.clock import PlantClock, iso, wall_ms
@@ -40,6 +41,8 @@ class Twin:
         self.causes: list[Cause] = []
         """Those that no plan has answered yet."""
         self.needs_plan = asyncio.Event()
+        self.outdated = threading.Event()
+        """The same, for a search in another thread."""
         self.failure: asyncio.Future[sqlite3.Error] = asyncio.get_running_loop().create_future()
         self.is_closing = False
         self._grown = asyncio.Event()
@@ -60,10 +63,14 @@ class Twin:
         def write(event: Event, age_s: float) -> None:
             at = now - age_s * self.clock.rate
             if (causes := self.mirror.apply(event, at)) is not None:
-                summary = summarise(event, self.mirror, causes)
-                log.log(logging.DEBUG if summary["type"] == "part" else logging.INFO, "%s", summary["text"])
+                summary = summarise(event, at, self.mirror, causes)
+                log.log(
+                    logging.DEBUG if summary["type"] in ("part", "tag") else logging.INFO,
+                    "%s",
+                    summary["text"],
+                )
                 entries.append(Entry(at, to_json({"time": iso(at), **summary}), event))
-                self.causes += causes
+                self.add_causes(causes)
 
         try:
             yield write
@@ -71,6 +78,12 @@ class Twin:
                 write(issue, 0.0)
         finally:
             self._commit(entries)
+
+    def add_causes(self, causes: Sequence[Cause]) -> None:
+        if causes:
+            self.causes += causes
+            self.needs_plan.set()
+            self.outdated.set()
 
     async def grown(self) -> None:
         """Wait for the next commit, or for the twin to close."""
@@ -88,7 +101,5 @@ class Twin:
         except sqlite3.Error as error:
             self.failure.set_result(error)
             raise
-        if self.causes:
-            self.needs_plan.set()
         self._grown.set()
         self._grown = asyncio.Event()

@@ -125,6 +125,15 @@ def test_a_gateway_of_a_later_format_is_not_misread(rig, caplog):
     assert (rig.stored(), "it speaks format 2" in caplog.text) == ([], True)
 
 
+def test_a_gateway_that_was_restored_from_a_backup_is_kept_out(rig, caplog):
+    rig.birth(last=0)
+    rig.records(1, 2, 3)
+    rig.birth(last=1)
+    rig.records(2)
+    assert (rig.stored(), rig.status) == ([1, 2, 3], "unreachable")
+    assert "start it with an empty one" in caplog.text
+
+
 def test_nothing_is_acknowledged_that_the_disk_refused(rig):
     rig.birth(last=0)
     rig.journal._database.execute("PRAGMA query_only = ON")

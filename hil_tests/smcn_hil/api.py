@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException
 from pydantic import BaseModel, ConfigDict, Field
 
-from smcn_hil.bench import Bench, VirtualDevice
+from smcn_hil.site import Device, Site
 
 
 class DeviceView(BaseModel):
@@ -29,18 +29,18 @@ class Failure(BaseModel):
     repair_s: float | None = Field(None, ge=0, le=4e6, description="Plant seconds until it repairs itself.")
 
 
-def rig_routes(bench: Bench) -> APIRouter:
+def rig_routes(site: Site) -> APIRouter:
     router = APIRouter(prefix="/rig", tags=["rig"])
 
-    def act(name: str, action: Callable[[VirtualDevice], None]) -> DeviceView:
-        if name not in bench.devices:
+    def act(name: str, action: Callable[[Device], None]) -> DeviceView:
+        if name not in site.devices:
             raise HTTPException(404, f"the rig has no device {name!r}")
-        action(bench.devices[name])
-        return _view(bench.devices[name])
+        action(site.devices[name])
+        return _view(site.devices[name])
 
     @router.get("")
     async def rig() -> Rig:
-        return Rig(speed=bench.speed, devices=list(map(_view, bench.devices.values())))
+        return Rig(speed=site.bench.speed, devices=list(map(_view, site.devices.values())))
 
     @router.post("/{id}/fail")
     async def fail(id: str, failure: Annotated[Failure | None, Body()] = None) -> DeviceView:
@@ -48,20 +48,20 @@ def rig_routes(bench: Bench) -> APIRouter:
 
     @router.post("/{id}/repair")
     async def repair(id: str) -> DeviceView:
-        return act(id, VirtualDevice.repair)
+        return act(id, lambda device: device.repair())
 
     @router.post("/{id}/unplug")
     async def unplug(id: str) -> DeviceView:
-        return act(id, VirtualDevice.unplug)
+        return act(id, lambda device: device.unplug())
 
     @router.post("/{id}/plug")
     async def plug(id: str) -> DeviceView:
-        return act(id, VirtualDevice.plug)
+        return act(id, lambda device: device.plug())
 
     return router
 
 
-def _view(device: VirtualDevice) -> DeviceView:
+def _view(device: Device) -> DeviceView:
     vertex = device.vertex
     states = {"plugged": device.plugged, "failed": device.failed, "busy": device.busy}
     return DeviceView(id=vertex.id, kind=vertex.kind, parent=vertex.parent, **states)

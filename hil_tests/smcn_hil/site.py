@@ -5,18 +5,23 @@ import glob
 import json
 import subprocess
 import tempfile
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
 from smcn_edge.settings import MAX_PORTS
-from smcn_hil.bench import Bench
+from smcn_hil.bench import Bench, VirtualDevice
+from smcn_hil.fixture_reader import KIND, mount
+from smcn_hil.opcua_machine import OpcUaMachine
 from smcn_hil.process import SMCN, child
+from smcn_hil.reader import VirtualReader
 from smcn_twin.model.plant import Plant, Vertex
 
 MAX_GATEWAYS = 32
 MAX_DEVICES = 400
+
+Device = VirtualDevice | OpcUaMachine
 
 
 def check_size(plant: Plant, spares: Sequence[Vertex]) -> None:
@@ -31,21 +36,46 @@ class Site:
     """The first system's gateway holds the warehouse. Spares are on the bench, but not plugged in."""
 
     def __init__(
-        self, plant: Plant, spares: Sequence[Vertex], speed: float, broker: str, state: Path
+        self,
+        plant: Plant,
+        spares: Sequence[Vertex],
+        speed: float,
+        broker: str,
+        state: Path,
+        opcua: Collection[str] = (),
+        readers: Collection[str] = (),
     ) -> None:
-        self._plant, self._broker, self._state = plant, broker, state
-        self._devices = _devices(plant, spares)
-        used = {plant.system_of(str(device.parent)) for device in self._devices}
-        self.systems = [name for name in plant.vertices if name in used]
+        """`opcua` and `readers` name the machines that have an OPC UA server, and an RFID reader."""
+        self._site, self._broker, self._state = plant.site, broker, state
+        self.devices: dict[str, Device] = {}
         self.gateways: dict[str, subprocess.Popen[bytes]] = {}
+        sections: defaultdict[str | None, list[str]] = defaultdict(list)
         with contextlib.ExitStack() as stack:
-            self._ports = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="smcn-ports-")))
+            ports = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="smcn-ports-")))
             self.bench = stack.enter_context(Bench(speed))
-            for device in self._devices:
-                directory = self._ports / str(device.parent)
-                directory.mkdir(exist_ok=True)
-                self.bench.add(device, directory / device.id, plugged=device not in spares)
+            for vertex in _devices(plant, spares):
+                name, parent = vertex.id, str(vertex.parent)
+                system = str(plant.system_of(parent))
+                if name in opcua:
+                    server = self.devices[name] = stack.enter_context(OpcUaMachine(vertex, speed))
+                    sections[system].append(server.gateway_section(system))
+                    continue
+                if not (ports / parent).exists():
+                    (ports / parent).mkdir()
+                    keys = {"port": f"{glob.escape(str(ports / parent))}/*", "system": system}
+                    sections[system].append(
+                        _table("[[serial]]", keys | ({"cell": parent} if parent != system else {}))
+                    )
+                device = self.devices[name] = self.bench.add(
+                    vertex, ports / parent / name, vertex not in spares
+                )
+                if name in readers:
+                    reader = stack.enter_context(VirtualReader(KIND, ports / f"{name} reader"))
+                    mount(reader, device)
+                    keys = {"id": f"rfid-{name}", "port": str(reader.path), "kind": KIND, "place": name}
+                    sections[system].append(_table("[[reader]]", {**keys, "binds": True}))
             self._stack = stack.pop_all()
+        self._sections = {name: sections[name] for name in plant.vertices if name in sections}
 
     def __enter__(self) -> Self:
         return self
@@ -56,7 +86,7 @@ class Site:
         self._stack.close()
 
     def start_gateways(self) -> None:
-        for system in self.systems:
+        for system in self._sections:
             self.start_gateway(system)
 
     def start_gateway(self, system: str) -> None:
@@ -70,18 +100,20 @@ class Site:
         return self._state / "gateways" / system / "gateway.log"
 
     def _gateway_file(self, system: str) -> str:
-        own = {"format": 1, "id": system, "site": self._plant.site, "broker": self._broker, "state": "."}
-        lines = _assignments(own | {"warehouse": system == self.systems[0]})
-        for parent in dict.fromkeys(str(device.parent) for device in self._devices):
-            if self._plant.system_of(parent) == system:
-                port = {"port": f"{glob.escape(str(self._ports / parent))}/*", "system": system}
-                lines += ["[[serial]]", *_assignments({**port, "cell": parent} if parent != system else port)]
-        return "\n".join([*lines, ""])
+        own = {"format": 1, "id": system, "site": self._site, "broker": self._broker, "state": "."}
+        return "\n".join(
+            [_table("", own | {"warehouse": system == next(iter(self._sections))}), *self._sections[system]]
+        )
 
 
 def _devices(plant: Plant, spares: Sequence[Vertex]) -> list[Vertex]:
     return [*(vertex for vertex in plant.vertices.values() if vertex.is_device), *spares]
 
 
-def _assignments(values: Mapping[str, object]) -> list[str]:
-    return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in values.items()]
+def _table(heading: str, values: Mapping[str, object]) -> str:
+    return "".join(
+        [
+            f"{heading}\n",
+            *(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in values.items()),
+        ]
+    )

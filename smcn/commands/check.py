@@ -8,7 +8,7 @@ import typer
 
 from smcn.commands.output import JsonFlag, print_json
 
-_GATEWAY_KEYS = {"id", "serial"}
+_GATEWAY_KEYS = {"id", "serial", "reader", "opcua"}
 _PLANT_KEYS = {"services", "systems", "cells", "machines", "vehicles", "products"}
 _WARNINGS_SHOWN = 20
 
@@ -70,7 +70,7 @@ def _plant(file: Path) -> _Summary:
 
 
 def _gateway(file: Path) -> _Summary:
-    from dataclasses import asdict
+    from msgspec import to_builtins
 
     from smcn_edge.settings import load_settings
 
@@ -85,9 +85,18 @@ def _gateway(file: Path) -> _Summary:
             else f"system {port.system}, vehicles only"
         )
         lines.append(f"{port.port} at {port.baud} baud: {joins}")
-    idle = not gateway.ports and not gateway.warehouse
-    warnings = ["the gateway has no [[serial]] port and does not hold the warehouse"] if idle else []
-    return _Summary({"kind": "gateway", **asdict(gateway), "state": str(gateway.state)}, lines, warnings)
+    lines += (
+        f"{each.port} at {each.baud} baud: {each.kind} reader {each.id} at {each.place}"
+        for each in gateway.readers
+    )
+    lines += (f"{server.url}: OPC UA device {server.id}" for server in gateway.servers)
+    idle = not (gateway.ports or gateway.readers or gateway.servers or gateway.warehouse)
+    warnings = (
+        ["the gateway has no [[serial]], [[reader]] or [[opcua]] table, and does not hold the warehouse"]
+        if idle
+        else []
+    )
+    return _Summary({"kind": "gateway", **to_builtins(gateway, enc_hook=str)}, lines, warnings)
 
 
 def _tally(counts: dict[str, int]) -> str:

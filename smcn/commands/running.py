@@ -27,15 +27,17 @@ def load_kernels() -> None:
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    text = "Loading the solver. The first run compiles it, which can take a minute."
+    text = "Loading the solvers. The first run compiles them, which can take a minute."
     if not console.is_terminal:
         console.print(text, soft_wrap=True)
     columns = SpinnerColumn(), TextColumn(text), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         progress.add_task("")
-        from smcn_twin.configure.solve import warm_up
+        from smcn_twin.configure import solve as configuration
+        from smcn_twin.schedule import solve as scheduling
 
-        warm_up()
+        configuration.warm_up()
+        scheduling.warm_up()
 
 
 async def _stoppable(work: Coroutine[None, None, None]) -> None:

@@ -8,7 +8,7 @@ import socket
 import sys
 import tempfile
 import webbrowser
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from smcn.commands.output import print_json
@@ -54,7 +54,7 @@ def run_demo(source: Path, loaded: PlantFile, options: Options) -> None:
         load_kernels()
         with tempfile.TemporaryDirectory(prefix="smcn-demo-") as scratch:
             state = (options.state or Path(scratch)).absolute()
-            staged = PlantFile(plant, TwinSettings(state=state), loaded.spares)
+            staged = replace(loaded, plant=plant, twin=TwinSettings(state=state))
             run_until_stopped(_run(staged, options, listener, Path(scratch)), state, logging.WARNING)
 
 
@@ -63,11 +63,11 @@ async def _run(loaded: PlantFile, options: Options, listener: socket.socket, scr
     speed, url = options.speed or default_speed(plant), f"http://127.0.0.1:{listener.getsockname()[1]}/"
     async with contextlib.AsyncExitStack() as stack:
         broker = options.broker or stack.enter_context(embedded_broker(scratch))
-        site = stack.enter_context(Site(plant, loaded.spares, speed, broker, state))
-        settings = TwinSettings(broker=broker, state=state, clock_rate=speed)
-        twin = await stack.enter_async_context(
-            running_twin(plant, settings, listener, [rig_routes(site.bench)])
+        site = stack.enter_context(
+            Site(plant, loaded.spares, speed, broker, state, loaded.opcua, loaded.readers)
         )
+        settings = TwinSettings(broker=broker, state=state, clock_rate=speed)
+        twin = await stack.enter_async_context(running_twin(plant, settings, listener, [rig_routes(site)]))
         site.start_gateways()
         await _until_online(twin, site)
         if options.as_json:
@@ -84,7 +84,7 @@ async def _run(loaded: PlantFile, options: Options, listener: socket.socket, scr
 
 
 async def _until_online(twin: Twin, site: Site) -> None:
-    plugged = {name for name, device in site.bench.devices.items() if device.plugged}
+    plugged = {name for name, device in site.devices.items() if device.plugged}
     for _ in range(START_S * 20):
         await asyncio.sleep(0.05)
         for system, process in site.gateways.items():

@@ -101,6 +101,7 @@ def test_events_resume_by_id(api):
         ('{"id": "x", "product": "bracket", "quantity": 1, "due": "soon"}', "due"),
         ('{"id": "a\\nb", "product": "bracket", "quantity": 1}', "printable"),
         ('{"id": "\\ud800", "product": "bracket", "quantity": 1}', "id"),
+        ('{"id": "x", "product": "bracket", "quantity": 1, "due": 3600}', "ISO 8601"),
         ("{", "JSON"),
     ],
 )
@@ -119,4 +120,5 @@ def test_foreign_pages_and_large_requests_are_refused(api):
     assert api.post(path, headers={"Origin": "http://example.invalid"}).status_code == 403
     assert api.post(path, headers={"Host": "example.invalid"}).status_code == 403
     assert api.post(path, content=b" " * 70_000).status_code == 413
+    assert "Content-Type" in api.post("/rig/saw1/fail", content=b'{"repair_s": 5}').text
     assert api.statuses()["saw1"] == "online"

@@ -9,6 +9,7 @@ import pytest
 from edge.tests.listener import wait_for
 from smcn.plants import STARTER
 from smcn.tests.running import demo
+from smcn_hil.fixture_reader import tag_of
 
 PLANT = STARTER / "plant.toml"
 
@@ -30,6 +31,27 @@ def test_no_process_outlives_the_demo(number, status, tmp_path, monkeypatch):
         assert api.process.wait(30) == status
         wait_for(lambda: all(map(has_ended, children)))
     assert status or not list(tmp_path.iterdir())
+
+
+def test_the_engine_factory_has_a_machine_on_opc_ua_and_traces_its_parts_by_rfid():
+    with demo("--speed", 2000, "--no-orders") as api:
+        api.act("/vertices/m12/maintenance")
+        api.order("head", "head", 1)
+        api.order("block", "block", 1)
+        wait_for(lambda: any(part["tag"] == tag_of("block.1") for part in api.read("/parts")["parts"]))
+        assert api.put("/parts/block.1/tag", json={"tag": "another"}).json()["tag"] == "another"
+        api.finish()
+        assert "m13" in {op["vertex"] for op in api.operations("head", "done")}
+        assert api.read("/parts/block.1/sightings")["sightings"][0]["place"] in ("m1", "m2")
+
+        (alarm,) = api.read("/alarms")["alarms"]
+        assert (alarm["kind"], alarm["place"]) == ("unknown_tag", "m24")
+        api.act(f"/alarms/{alarm['id']}/acknowledge")
+        assert api.read("/alarms") == {"alarms": []}
+
+        api.act("/rig/m13/fail", repair_s=1e6)
+        (repair,) = wait_for(lambda: api.read("/plan")["repairs"])
+        assert (repair["machine"], api.read("/plan")["resilience"]) == ("m13", 1)
 
 
 def test_a_bare_table_runs_with_a_made_up_vehicle_and_product(tmp_path):

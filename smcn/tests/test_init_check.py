@@ -63,7 +63,7 @@ def test_warnings_do_not_fail_the_check(smcn):
     assert "warning: the plant has no vehicle" in out
     assert "warning: products.p.route[1]: nothing serves 'paint'" in out
     Path("gateway.toml").write_text('format = 1\nid = "g"')
-    assert "no [[serial]] port" in check(smcn, "gateway.toml")["warnings"][0]
+    assert "no [[serial]]" in check(smcn, "gateway.toml")["warnings"][0]
 
 
 def test_bad_input_exits_2_with_one_line(smcn):
@@ -85,3 +85,13 @@ def test_the_examples_in_the_reference_pass_check(smcn):
         ("services", []),
         ("gateway", []),
     ]
+
+
+def test_check_lists_readers_and_servers(smcn, tmp_path):
+    file = tmp_path / "gateway.toml"
+    reader = '[[reader]]\nid = "gate"\nport = "/dev/ttyUSB0"\nkind = "em4100"\nplace = "warehouse"\n'
+    server = '[[opcua]]\nid = "lathe"\nurl = "opc.tcp://127.0.0.1:4840"\nsystem = "hall"\ncell = "turning"\n'
+    file.write_text(f'format = 1\nid = "g"\n{reader}{server}')
+    assert "em4100 reader gate at warehouse" in smcn("check", "gateway.toml")[1]
+    found = check(smcn, "gateway.toml")
+    assert (found["servers"][0]["id"], found["warnings"]) == ("lathe", [])

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from smcn_twin.configure.live import configure_shop
 from smcn_twin.configure.repertoire import Repertoire
-from smcn_twin.model.plan import Cause, Plan
+from smcn_twin.model.plan import Cause, Plan, Repair
 from smcn_twin.model.shop import Shop
 from smcn_twin.schedule.check import violations
 from smcn_twin.schedule.listing import list_schedule
+from smcn_twin.schedule.merit import compared
+from smcn_twin.schedule.repairs import repair_orders
 
 
 class PlanningError(RuntimeError):
@@ -19,17 +23,34 @@ class Planner:
         self._repertoire: Repertoire | None = None
 
     def plan(self, shop: Shop, previous: Plan, causes: Sequence[Cause]) -> Plan:
-        if self._repertoire is None or self._repertoire.plant is not shop.plant:
-            rescaled = self._repertoire
-            self._repertoire = Repertoire(shop.plant)
-            if rescaled and not _same_scale(rescaled, self._repertoire):
-                causes = [*causes, Cause("the range of the services has changed")]
-        itineraries, blocked, scope = configure_shop(shop, self._repertoire, previous, causes)
-        operations, moves = list_schedule(shop, itineraries)
-        plan = Plan(previous.version + 1, tuple(causes), scope, tuple(operations), tuple(moves), blocked)
-        if faults := violations(shop, plan):
-            raise PlanningError("; ".join(faults[:5]))
-        return plan
+        """The answer that goes out at once. It keeps what a search has found for the plan before."""
+        last, repertoire = self._repertoire, self.repertoire(shop)
+        if last and last is not repertoire and not _same_scale(last, repertoire):
+            causes = [*causes, Cause("the range of the services has changed")]
+        keeps_services = previous.is_searched and shop.plant.objective == "time"
+        plan = self.draft(shop, previous, () if keeps_services else causes, next(repair_orders(shop)))
+        return checked(shop, compared(shop, replace(plan, causes=tuple(causes)), previous))
+
+    def draft(self, shop: Shop, previous: Plan, causes: Sequence[Cause], repairs: Sequence[Repair]) -> Plan:
+        """Not yet checked. Without a cause, each service of `previous` that can stay does."""
+        itineraries, blocked, scope = configure_shop(shop, self.repertoire(shop), previous, causes, repairs)
+        sequencing = {(op.ticket, op.step): op.start for op in previous.operations if previous.is_searched}
+        operations, moves = list_schedule(shop, itineraries, repairs, sequencing)
+        is_searched = any((op.ticket, op.step) in sequencing for op in operations) if sequencing else False
+        work = tuple(operations), tuple(moves)
+        return Plan(previous.version + 1, (), scope, *work, blocked, tuple(repairs), is_searched=is_searched)
+
+    def repertoire(self, shop: Shop) -> Repertoire:
+        repertoire = self._repertoire
+        if repertoire is None or repertoire.plant is not shop.plant:
+            repertoire = self._repertoire = Repertoire(shop.plant)
+        return repertoire
+
+
+def checked(shop: Shop, plan: Plan) -> Plan:
+    if faults := violations(shop, plan):
+        raise PlanningError("; ".join(faults[:5]))
+    return plan
 
 
 def _same_scale(a: Repertoire, b: Repertoire) -> bool:

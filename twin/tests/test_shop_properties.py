@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from smcn_twin.mirror import decisions, events
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.plant import Limits
 from twin.tests.world import World, random_plant
 
 SEEDS = range(int(os.environ.get("SMCN_SEEDS", "40")))
@@ -28,7 +29,7 @@ def disturb(world, rng):
     mending_s = rng.choice([later_s, LONG_S])
     match rng.choice(["fail", "fail", "unplug", "reboot", "kill", "maintain", "change", "cancel"]):
         case "fail":
-            device.fail()
+            device.fail(rng.choice([None, later_s, rng.uniform(1, 150)]))
             world.after(mending_s, device.repair)
         case "unplug":
             device.unplug()
@@ -84,9 +85,14 @@ def test_a_calm_shop_makes_every_part_once(seed):
 def test_faults_and_bad_links_neither_double_a_step_nor_strand_a_part(seed):
     rng = random.Random(seed)
     plant = random_plant(
-        rng, on_failure=rng.choice(["restart", "hold", "scrap"]), parts_in_plan=rng.choice([5, 200])
+        rng,
+        on_failure=rng.choice(["restart", "hold", "scrap"]),
+        parts_in_plan=rng.choice([5, 200]),
+        objective=rng.choice(["kpis", "time"]),
+        crews=rng.choice([None, 1, 2]),
+        caps=rng.choice([Limits(), Limits(), Limits(wait_s=rng.uniform(100, 400))]),
     )
-    world = World(plant, seed, lag_s=rng.choice([0.1, 8]), loss=0.15)
+    world = World(plant, seed, lag_s=rng.choice([0.1, 8]), loss=0.15, searches=rng.random() < 0.5)
     place_orders(world, rng)
     clear_held_parts(world)
     for _ in range(25):

@@ -309,3 +309,73 @@ def test_a_trip_that_is_called_off_after_the_plan_counted_on_it_is_planned_again
     del gateway.deliver
     gateway.deliver(9)
     world.run_to_the_end()
+
+
+def test_a_part_that_is_blocked_on_its_way_comes_back_once():
+    plant = small_plant(
+        machine("saw1", "saw", buffer=1), machine("mill2", "mill", cost=6), caps=Limits(cost=12)
+    )
+    world = World(plant)
+    world.order("o", "bracket", 1)
+    world.run(2)
+    world.devices["mill1"].fail()
+    world.run(999)
+    assert [haul.leg.target for haul in world.hauls] == ["saw1", WAREHOUSE]
+
+
+def test_a_part_that_has_spent_its_caps_does_not_block_its_product():
+    # After the dear saw only the cheap mill is within the cap. A new part can take the cheap saw.
+    plant = small_plant(
+        machine("saw2", "saw", time_s=900, cost=4), machine("mill2", "mill", cost=6), caps=Limits(cost=12)
+    )
+    world = World(plant)
+    world.order("o", "bracket", 1)
+    world.run(150)
+    world.devices["mill1"].fail()
+    world.run(1)
+    world.order("next", "bracket", 1)
+    world.run(2000)
+    assert [world.state(name)[0] for name in ("o", "next")] == ["blocked", "done"]
+
+
+def test_many_blocked_products_leave_room_for_one_that_can_be_made():
+    products = {name: Product(name, (Step("mill", process_s=n),)) for n, name in enumerate("abcd")}
+    world = World(small_plant(parts_in_plan=1, products=products | small_plant().products))
+    world.record(events.MaintenanceSet("mill", True))
+    for name in (*products, "bar"):
+        world.order(name, name, 1)
+    world.run(999)
+    assert world.state("bar")[0] == "done"
+
+
+def test_a_new_policy_does_not_reach_back_to_an_old_failure():
+    world = busy_shop(quantity=1)
+    world.devices["saw1"].fail()
+    world.run(20)
+    world.record(events.Started(2, replace(world.plant, on_failure="scrap")))
+    world.run_to_the_end()
+    assert [ticket for _, ticket in world.made] == [2]
+
+
+def test_a_machine_that_is_taken_out_of_the_file_leaves_and_its_part_can_be_released():
+    world = busy_shop(quantity=1)
+    world.devices["saw1"].unplug()
+    world.run(1)
+    vertices = {name: vertex for name, vertex in world.plant.vertices.items() if name != "saw1"}
+    world.record(events.Started(2, replace(world.plant, vertices=vertices)))
+    assert "saw1" not in world.mirror.equipment.statuses
+    world.record(decisions.release(world.mirror, world.mirror.book.find("o.1"), step_done=False))
+    world.run_to_the_end()
+
+
+def test_the_warehouse_passes_to_another_gateway_only_when_the_twin_starts_without_the_first():
+    world = World(small_plant())
+    owners = []
+    for event in (
+        events.GatewaySeen("annex", "annex", True, warehouse=True),
+        events.GatewaySeen("hall", "hall", False, warehouse=True),
+        events.Started(2, world.plant),
+    ):
+        world.record(event)
+        owners.append(world.mirror.equipment.owners.get(WAREHOUSE))
+    assert owners == ["hall", None, "annex"]

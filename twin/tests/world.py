@@ -13,7 +13,9 @@ import msgspec
 from smcn_twin.execute.executor import Executor
 from smcn_twin.execute.floor import Memory
 from smcn_twin.execute.messages import Haul, Reading
+from smcn_twin.improver import improve
 from smcn_twin.mirror import decisions, events
+from smcn_twin.mirror.overruns import Overruns
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import Order
@@ -21,6 +23,8 @@ from smcn_twin.model.plant import Plant, Product, Service, Step, Vertex
 from smcn_twin.model.report import DeviceReport, PartReport
 from smcn_twin.model.share import Share
 from smcn_twin.planner import Planner
+from smcn_twin.schedule.problem import Stop
+from smcn_twin.schedule.solve import solve
 
 
 def random_plant(rng, **fields):
@@ -59,7 +63,13 @@ def random_plant(rng, **fields):
     return Plant("test", {v.id: v for v in vertices}, products=products, warehouse_location=(0, 0), **fields)
 
 
+def search(problem, warm, share):
+    return solve(problem, Stop(iterations=round(1000 * share)), clock=lambda: 0.0, warm=warm, workers=1)
+
+
 class Device:
+    repair_s = None
+
     def __init__(self, world, vertex, gateway):
         self.world, self.vertex, self.gateway = world, vertex, gateway
         self.reading, self.boot_id, self.command, self.plugged = Reading("idle"), 1, None, True
@@ -93,7 +103,8 @@ class Device:
                 self.world.worked[self.vertex.id] += 1
             self.tell("idle", "done")
 
-    def fail(self):
+    def fail(self, repair_s=None):
+        self.repair_s = repair_s
         progress = {"running": "aborted", "loaded": "aborted_loaded"}.get(self.reading.progress)
         self.command = None
         self.tell("failed", progress or self.reading.progress)
@@ -127,7 +138,10 @@ class Device:
 
     def report(self, status=None):
         status = status or ("failed" if self.reading.state == "failed" else "online")
-        self.gateway.outbox.append(DeviceReport(self.vertex.id, status, self.vertex, self.gateway.name))
+        repair_s = self.repair_s if status == "failed" else None
+        self.gateway.outbox.append(
+            DeviceReport(self.vertex.id, status, self.vertex, self.gateway.name, 0, repair_s)
+        )
         self.gateway.settle()
 
 
@@ -198,10 +212,11 @@ class Gateway:
 
 
 class World:
-    def __init__(self, plant, seed=0, lag_s=0.0, loss=0.0):
+    def __init__(self, plant, seed=0, lag_s=0.0, loss=0.0, searches=False):
         self.plant, self.rng, self.lag_s, self.loss = plant, random.Random(seed), lag_s, loss
         self.now, self.agenda, self.ticks = 0.0, [], itertools.count()
         self.mirror, self.planner, self.causes, self.is_planning = Mirror(), Planner(), [], False
+        self.searches, self.overruns = searches, Overruns(self.mirror, least_s=1 + 4 * lag_s)
         self.journal, self.plans, self.hauls = [], [], []
         self.whereabouts = defaultdict(lambda: WAREHOUSE)
         self.made, self.worked = defaultdict(list), Counter()
@@ -215,6 +230,7 @@ class World:
         for gateway in self.gateways.values():
             gateway.start()
         self.run(1)
+        self.keep_watch()
         if loss:
             self.repeat_notices()
 
@@ -234,6 +250,13 @@ class World:
             if gateway.executor:
                 gateway.broadcast()
         self.after(25 if self.now < 3000 else 500, self.repeat_notices)
+
+    def keep_watch(self):
+        self.causes += self.overruns.late_jobs(self.now)
+        for event in self.overruns.overdue_repairs(self.now):
+            self.record(event)
+        self.wake_planner()
+        self.after(5 if self.now < 3000 else 500, self.keep_watch)
 
     def after(self, delay_s, action, *arguments):
         heapq.heappush(self.agenda, (self.now + delay_s, next(self.ticks), action, arguments))
@@ -279,20 +302,26 @@ class World:
             for issue in decisions.issues(self.mirror):
                 self.journal.append((issue, self.now))
                 self.causes += self.mirror.apply(issue, self.now)
+        self.wake_planner()
+
+    def wake_planner(self):
         if self.causes and not self.is_planning:
             self.is_planning = True
             self.after(0, self.plan)
 
     def plan(self):
         shop, causes, self.causes = decisions.snapshot(self.mirror, self.now), self.causes, []
-        self.after(self.lag(), self.adopt, shop, self.planner.plan(shop, self.mirror.plan, causes))
+        plan = self.planner.plan(shop, self.mirror.plan, causes)
+        self.after(self.lag(), self.adopt, shop, plan, self.searches)
 
-    def adopt(self, shop, plan):
+    def adopt(self, shop, plan, then_search):
         self.plans.append(plan)
         self.record(events.Planned(plan, 0.0))
         self.causes += decisions.overtaken(self.mirror, shop)
         for name, share in decisions.shares(self.mirror).items():
             self.after(self.lag(), self.gateways[name].follow, plan.version, share)
-        self.is_planning = bool(self.causes)
-        if self.causes:
-            self.after(0, self.plan)
+        if then_search and not self.causes and (better := improve(self.planner, shop, plan, search)):
+            self.after(self.lag(), self.adopt, shop, better, False)
+        else:
+            self.is_planning = False
+            self.wake_planner()

@@ -11,7 +11,7 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from pydantic import BaseModel
 
-from smcn_cloud.api import equipment, feed, orders, plan
+from smcn_cloud.api import equipment, feed, orders, parts, plan
 from smcn_cloud.api.guard import Guard
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.twin import Twin
@@ -33,6 +33,7 @@ def make_app(twin: Twin, gateways: Gateways, more: Sequence[APIRouter] = ()) -> 
     for router in (
         equipment.routes(twin, gateways),
         plan.routes(twin),
+        parts.routes(twin),
         orders.routes(twin),
         feed.routes(twin),
         *more,
@@ -51,8 +52,10 @@ def make_app(twin: Twin, gateways: Gateways, more: Sequence[APIRouter] = ()) -> 
         return Health(site=known.plant.site, broker_connected=gateways.is_connected, gateways_online=online)
 
     @app.exception_handler(RequestValidationError)
-    async def explain(_: Request, error: RequestValidationError) -> JSONResponse:
+    async def explain(request: Request, error: RequestValidationError) -> JSONResponse:
         """FastAPI's own answer repeats the input, and fails where that is not valid JSON, as with NaN."""
+        if isinstance(error.body, bytes) and "json" not in request.headers.get("content-type", ""):
+            return JSONResponse({"detail": "send the body with Content-Type: application/json"}, 415)
         faults = [{key: fault[key] for key in ("loc", "msg", "type")} for fault in error.errors()[:10]]
         return JSONResponse({"detail": faults}, 422)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
 from msgspec.structs import replace
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from smcn_cloud.clock import iso
 from smcn_cloud.twin import Twin
@@ -25,8 +25,19 @@ def _check_id(name: str) -> str:
     return name
 
 
+def _parse_due(text: object) -> datetime | None:
+    """Pydantic would take a number for seconds since 1970."""
+    if text is not None and not isinstance(text, str):
+        raise ValueError("write the date as ISO 8601 text, such as 2027-03-04T16:00:00Z")
+    return None if text is None else datetime.fromisoformat(text)
+
+
 Quantity = Annotated[int, Field(ge=1, le=MAX_QUANTITY, strict=True)]
-Due = Annotated[datetime | None, Field(description="On the plant clock. Without an offset, it is UTC.")]
+Due = Annotated[
+    datetime | None,
+    BeforeValidator(_parse_due),
+    Field(description="On the plant clock. Without an offset, it is UTC."),
+]
 
 
 class NewOrder(BaseModel):

@@ -1,17 +1,15 @@
-"""The plan, and the parts that it is about."""
+"""The plan."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, Body, HTTPException
-from pydantic import BaseModel, ConfigDict, Field
+from fastapi import APIRouter, HTTPException
+from pydantic import BaseModel, Field
 
 from smcn_cloud.clock import iso
 from smcn_cloud.summary import cause_of
 from smcn_cloud.twin import Twin
-from smcn_twin.mirror import decisions
 from smcn_twin.mirror.book import Attempt, Booking, Tracked
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.model.part import PartState
 from smcn_twin.model.plan import Move, Operation, Scope
 
 
@@ -38,34 +36,24 @@ class MoveView(BaseModel):
     state: Literal["planned", "running"]
 
 
+class RepairView(BaseModel):
+    machine: str
+    start: str
+    end: str
+
+
 class PlanView(BaseModel):
     version: int
     cause: str
     scope: Scope
     solve_ms: float
     now: str
+    moved: int = Field(description="Operations that are on another machine than in the plan before.")
+    repairs: list[RepairView] = Field(description="The advice: which failed machine to repair when.")
+    resilience: float | None = Field(description="After the latest failure, while any device has failed.")
+    integrity: float | None
     operations: list[OperationView]
     moves: list[MoveView]
-
-
-class PartView(BaseModel):
-    id: str
-    order: str
-    steps_done: int
-    place: str
-    state: PartState
-    vehicle: str | None = Field(description="The one that carries it, or is on its way to fetch it.")
-    blocked: str | None = Field(description="Why the plan does not take it to its end.")
-
-
-class Parts(BaseModel):
-    parts: list[PartView]
-
-
-class Release(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    step_done: bool = Field(False, description="The silent machine did finish the step that it was running.")
 
 
 def routes(twin: Twin) -> APIRouter:
@@ -77,23 +65,6 @@ def routes(twin: Twin) -> APIRouter:
         if order is not None and order not in mirror.book.bookings:
             raise HTTPException(404, f"there is no order {order!r}")
         return _plan(mirror, order, twin.clock.now())
-
-    @router.get("/parts")
-    async def parts() -> Parts:
-        """The parts that are in the shop, the most pressing first."""
-        return Parts(parts=[_part(mirror, tracked) for tracked in mirror.book.in_order()])
-
-    @router.post("/parts/{id:path}/release")
-    async def release(id: str, terms: Annotated[Release | None, Body()] = None) -> PartView:
-        """A held part goes on from where it is. One that cannot be reached goes on from the warehouse."""
-        tracked = mirror.book.find(id)
-        if tracked is None:
-            raise HTTPException(404, f"no part {id!r} is in the shop")
-        event = decisions.release(mirror, tracked, bool(terms and terms.step_done))
-        if event is None:
-            raise HTTPException(409, f"part {id!r} is neither held nor out of reach")
-        twin.record(event)
-        return _part(mirror, tracked.booking.parts[id]).model_copy(update={"blocked": None})
 
     return router
 
@@ -121,6 +92,10 @@ def _plan(mirror: Mirror, order: str | None, now: float) -> PlanView:
         scope=plan.scope,
         solve_ms=mirror.solve_ms,
         now=iso(now),
+        moved=plan.moved,
+        repairs=[RepairView(machine=r.machine, start=iso(r.start), end=iso(r.end)) for r in plan.repairs],
+        resilience=plan.recovery.resilience if plan.recovery else None,
+        integrity=plan.recovery.integrity if plan.recovery else None,
         operations=operations,
         moves=_moves(plan.moves, tracked),
     )
@@ -177,16 +152,3 @@ def _moves(moves: tuple[Move, ...], tracked: dict[int, Tracked]) -> list[MoveVie
                 )
             )
     return views
-
-
-def _part(mirror: Mirror, tracked: Tracked) -> PartView:
-    part = tracked.part
-    return PartView(
-        id=part.id,
-        order=tracked.booking.order.id,
-        steps_done=part.step,
-        place=part.place,
-        state=part.state,
-        vehicle=part.leg.vehicle if part.leg else None,
-        blocked=mirror.plan.blocked.get(part.ticket),
-    )

@@ -50,6 +50,7 @@ function draw() {
   show(byId("spares"), panels.sparePanel(state, post));
   show(byId("selection"), panels.selectionRows(state));
   show(byId("orders"), panels.orderRows(state));
+  show(byId("alarms"), panels.alarmItems(state, post));
   show(byId("events"), panels.eventItems(byId("every-part").checked ? events.all : events.main));
 }
 
@@ -61,9 +62,10 @@ async function refresh() {
     isWanted = false;
     try {
       hasRig = state ? hasRig : "/api/v1/rig" in (await call("/openapi.json")).paths;
-      const paths = ["/healthz", "graph", "plan", "parts", "orders?open=true", ...(hasRig ? ["rig"] : [])];
-      const [health, graph, plan, { parts }, { orders }, rig] = await Promise.all(paths.map((path) => call(path)));
-      state = { health, graph, plan, parts, orders, rig };
+      const paths = ["/healthz", "graph", "plan", "parts", "orders?open=true", "alarms", ...(hasRig ? ["rig"] : [])];
+      const answers = await Promise.all(paths.map((path) => call(path)));
+      const [health, graph, plan, { parts }, { orders }, { alarms }, rig] = answers;
+      state = { health, graph, plan, parts, orders, alarms, rig };
       setHealth(...panels.healthLine(state));
     } catch {
       setHealth("The twin does not answer. What you see is out of date.", "stale");
@@ -76,7 +78,7 @@ async function refresh() {
 
 new EventSource("/api/v1/events").addEventListener("message", ({ data }) => {
   const event = JSON.parse(data);
-  for (const list of event.type.startsWith("part") ? [events.all] : [events.all, events.main]) {
+  for (const list of ["part", "parts", "tag"].includes(event.type) ? [events.all] : [events.all, events.main]) {
     list.unshift(event);
     list.splice(MAX_EVENTS);
   }

@@ -4,13 +4,14 @@ import { html, tableRows } from "./dom.js";
 
 const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
-export function healthLine({ health, graph, orders }) {
+export function healthLine({ health, graph, orders, alarms }) {
   if (!health.broker_connected) return ["The twin cannot reach its broker.", "failed"];
   const count = (status) => graph.vertices.filter((vertex) => vertex.status === status).length;
   const blocked = orders.filter((order) => order.state === "blocked").length;
   const troubles = [
     ...["failed", "unreachable"].map((status) => count(status) && `${count(status)} ${status}`),
     blocked && `${plural(blocked, "order")} blocked`,
+    alarms.length && plural(alarms.length, "alarm"),
   ].filter(Boolean);
   if (troubles.length) return [troubles.join(", "), count("failed") ? "failed" : "unreachable"];
   return [`Running, with ${plural(health.gateways_online, "gateway")} online`, "quiet"];
@@ -29,7 +30,11 @@ export function metricList({ graph: { metrics } }) {
 
 export function planLine({ plan }) {
   if (!plan.version) return "There is no plan yet.";
-  return `Plan ${plan.version}, made in ${plan.solve_ms.toFixed(1)} ms at ${plan.scope} scope: ${plan.cause}.`;
+  return [
+    `Plan ${plan.version}, made in ${plan.solve_ms.toFixed(1)} ms at ${plan.scope} scope: ${plan.cause}.`,
+    plan.resilience === null ? "" : `Resilience ${plan.resilience.toFixed(2)}.`,
+    plan.repairs.length ? `Repair ${plan.repairs.map((repair) => repair.machine).join(", then ")}.` : "",
+  ].join(" ");
 }
 
 export function selectionRows({ graph, plan }) {
@@ -96,9 +101,14 @@ export function sparePanel({ graph, rig }, post) {
   return [html("p", { class: "quiet" }, "Plug in a new device:"), html("div", { class: "buttons" }, ...buttons)];
 }
 
+export function alarmItems({ alarms }, post) {
+  const item = ({ id, text }) => [html("span", { class: "blocked" }, text), button("Acknowledge", `alarms/${id}/acknowledge`, post)];
+  return alarms.slice(0, 3).map((alarm) => html("div", { class: "buttons" }, ...item(alarm)));
+}
+
 export function eventItems(events) {
   return events.map(({ time, text, type, status, online }) => {
-    const tone = type === "refusal" || online === false ? "unreachable" : (status ?? "");
+    const tone = ["refusal", "alarm"].includes(type) || online === false ? "unreachable" : (status ?? "");
     return html("li", {}, html("time", { datetime: time }, time.slice(11, 16)), html("span", { class: tone }, text));
   });
 }

@@ -13,7 +13,6 @@ class Repertoire:
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self.scale = Scale.of(service for vertex in plant.vertices.values() for service in vertex.services)
-        self.system = {name: plant.system_of(name) or "" for name in plant.vertices}
         self.number = {name: number for number, name in enumerate(plant.vertices)}
         self.rides: defaultdict[str, list[Use]] = defaultdict(list)
         """Vehicle services by system."""
@@ -22,7 +21,7 @@ class Repertoire:
         for vertex in plant.vertices.values():
             for service in vertex.services:
                 if vertex.kind == "vehicle":
-                    self.rides[self.system[vertex.id]].append(Use(vertex.id, service.id, service.kpis))
+                    self.rides[vertex.parent or ""].append(Use(vertex.id, service.id, service.kpis))
                 else:
                     self._by_process[service.process or vertex.parent].append((vertex.id, service))
 

@@ -58,6 +58,7 @@ class Executor:
         self._floor.states.pop(name, None)
 
     def hear(self, peer: str, notice: Notice) -> None:
+        """An older notice than one that we have acted on could undo a hand-over, and is ignored."""
         life, version = self.memory.heard.get(peer, ("", 0))
         if notice.life != life or notice.version >= version:
             self.memory.heard[peer] = (notice.life, notice.version)

@@ -1,9 +1,12 @@
 """Loads a plant from its TOML file, from service tables, or from both."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta
 
 from smcn_twin.errors import InputError
 from smcn_twin.files.address import DEFAULT_BROKER
@@ -12,14 +15,18 @@ from smcn_twin.files.products import read_limits, read_products, read_weights
 from smcn_twin.files.section import POINT, RATE, Section, Shape, read_broker, read_site, read_toml, whole
 from smcn_twin.files.services import read_services
 from smcn_twin.files.vertices import Tree
-from smcn_twin.model.plant import OnFailure, Plant, Vertex
+from smcn_twin.model.plant import Goal, Objective, OnFailure, Plant, Vertex
 
 _KEYS = (
     *("format", "site", "on_failure", "parts_in_plan", "speed_m_s", "services", "links"),
     *("warehouse", "systems", "cells", "machines", "vehicles", "travel"),
+    *("objective", "goal", "search_s", "crews", "late_share"),
     *("products", "weights", "caps", "targets", "twin", "demo"),
 )
 _ON_FAILURE = Shape[OnFailure](OnFailure, '"restart", "hold" or "scrap"')
+_OBJECTIVE = Shape[Objective](Objective, '"kpis" or "time"')
+_GOAL = Shape[Goal](Goal, '"tardiness" or "makespan"')
+_SEARCH_S = Shape[float](Annotated[float, Meta(ge=0, le=60)], "a number from 0 to 60")
 _DEFAULTS = Plant("", {})
 
 
@@ -37,6 +44,10 @@ class PlantFile:
     twin: TwinSettings
     spares: tuple[Vertex, ...] = ()
     """Devices that the demo can plug in. They are not among the plant's vertices."""
+    opcua: tuple[str, ...] = ()
+    """Machines that the demo runs behind an OPC UA server."""
+    readers: tuple[str, ...] = ()
+    """Machines at which the demo puts an RFID reader."""
 
 
 def is_toml(path: Path) -> bool:
@@ -81,12 +92,28 @@ def _load(paths: Sequence[Path], with_spares: bool) -> PlantFile:
         targets=read_limits(top["targets"]),
         on_failure=top["on_failure"].get(_ON_FAILURE, _DEFAULTS.on_failure),
         parts_in_plan=top["parts_in_plan"].get(whole(1, 100_000), _DEFAULTS.parts_in_plan),
+        objective=top["objective"].get(_OBJECTIVE, _DEFAULTS.objective),
+        goal=top["goal"].get(_GOAL, _DEFAULTS.goal),
+        search_s=top["search_s"].get(_SEARCH_S, _DEFAULTS.search_s),
+        crews=top["crews"].get(whole(1, 10_000), None),
+        late_share=top["late_share"].get(RATE, _DEFAULTS.late_share),
         warehouse_location=top["warehouse"].fields("location")["location"].get(POINT, None),
         speed_m_s=top["speed_m_s"].get(RATE, _DEFAULTS.speed_m_s),
         travel=read_travel(top["travel"], vertices),
     )
-    spares = _tables(top["demo"].fields("spares")["spares"])
-    return PlantFile(plant, _twin(top["twin"]), _spares(spares, tree, plant) if with_spares else ())
+    demo = top["demo"].fields("spares", "opcua", "readers")
+    spares = _spares(_tables(demo["spares"]), tree, plant) if with_spares else ()
+    machines = [name for name, vertex in vertices.items() if vertex.kind == "machine"]
+    opcua = _among(demo["opcua"], machines, "a machine of the plant")
+    readers = _among(demo["readers"], set(machines) - set(opcua), "a machine with a serial controller")
+    return PlantFile(plant, _twin(top["twin"]), spares, opcua, readers)
+
+
+def _among(section: Section, names: Collection[str], role: str) -> tuple[str, ...]:
+    for item in section.items():
+        if item.id() not in names:
+            raise item.place.fault(f"{item.id()!r} is not {role}")
+    return tuple(dict.fromkeys(item.id() for item in section.items()))
 
 
 def _tables(section: Section) -> list[Path]:

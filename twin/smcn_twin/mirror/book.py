@@ -10,6 +10,7 @@ from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Part
 from smcn_twin.model.plant import Kpis, Plant, Product
+from smcn_twin.model.report import TagReport
 from smcn_twin.model.shop import NOTHING
 
 
@@ -19,6 +20,14 @@ class Attempt(Struct):
     start: float
     end: float | None = None
     state: Literal["running", "done", "aborted"] = "running"
+
+
+class Trace(Struct, frozen=True):
+    """A reader has seen a part come or go."""
+
+    part: str
+    report: TagReport
+    at: float
 
 
 class Booking(Struct):
@@ -35,6 +44,7 @@ class Booking(Struct):
     parts: dict[str, "Tracked"] = field(default_factory=dict)
     """Those in the shop."""
     attempts: list[Attempt] = field(default_factory=list)
+    traces: list[Trace] = field(default_factory=list)
 
     @property
     def precedence(self) -> tuple[bool, float, int]:
@@ -57,12 +67,16 @@ class Tracked(Struct):
     booking: Booking
     part: Part
     since: float
+    entered: float
     holder: tuple[str, str] | None = None
     """The gateway and its life. None until the warehouse has admitted the part."""
     cancelled: bool = False
     cleared: int = 0
     spent: Kpis = NOTHING
     rode: dict[str, Kpis] = field(default_factory=dict)
+    brought_by: str | None = None
+    tag: str | None = None
+    seen: Trace | None = None
 
 
 class Book:
@@ -89,14 +103,14 @@ class Book:
             tracked.cancelled = True
         self._file(booking)
 
-    def issue(self, order: str, part: Part, at: float) -> None:
+    def issue(self, order: str, part: Part, at: float, is_same_piece: bool) -> None:
         booking = self.bookings[order]
-        tracked = Tracked(booking, part, at)
+        tracked = Tracked(booking, part, at, at)
         if old := booking.parts.get(part.id):
             del self.tracked[old.part.ticket]
-            tracked.cancelled = old.cancelled
-            if part.step:
-                tracked.spent, tracked.rode = old.spent, old.rode
+            tracked.cancelled, tracked.entered = old.cancelled, old.entered
+            if is_same_piece:
+                tracked.spent, tracked.rode, tracked.tag = old.spent, old.rode, old.tag
             if attempt := self._running.pop((old.part.ticket, old.part.version), None):
                 attempt.state, attempt.end = "aborted", at
         else:
@@ -129,7 +143,7 @@ class Book:
         tracked.part, tracked.since, tracked.holder = part, at, holder
         booking.started |= part.place != WAREHOUSE
         if part.leg and part.state == "carried":
-            self.parked[part.leg.vehicle] = part.leg.target
+            self.parked[part.leg.vehicle], tracked.brought_by = part.leg.target, part.leg.vehicle
             if service := plant.service(part.leg.vehicle, part.leg.service):
                 tracked.rode = tracked.rode | {
                     plant.carrier_of(part.leg.source, part.leg.target): service.kpis

@@ -9,15 +9,19 @@ from smcn_twin.mirror.events import PartCleared, PartsIssued
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
-from smcn_twin.model.plan import Cause, Move, Operation
+from smcn_twin.model.plan import BEYOND_CAPS, Cause, Move, Operation
 from smcn_twin.model.share import Share
-from smcn_twin.model.shop import Demand, Shop
+from smcn_twin.model.shop import Demand, Outage, Shop
 
 OrderState = Literal["queued", "running", "blocked", "done", "cancelled"]
 
 HELD = "is held for an operator after a failure"
 OVERBOOKING = 3
-"""Urgent parts, and parts that pass blocked ones, may fill the plan to this many times its usual size."""
+"""Urgent parts may fill the plan to this many times its usual size."""
+REFILL_SHARE = 0.1
+"""A long order sends more parts once this share of the plan is free, since each batch costs a plan."""
+RECONSIDER_SHARE = 0.05
+"""Until a repair is this far along, its crew can still be sent to another machine first."""
 
 
 def issues(mirror: Mirror) -> list[PartsIssued]:
@@ -32,12 +36,14 @@ def issues(mirror: Mirror) -> list[PartsIssued]:
     new: list[tuple[str, Part]] = []
     stalled = _stalled(mirror)
     products = {tracked.booking.product for tracked in stalled}
-    most = OVERBOOKING * plant.parts_in_plan - len(book.tracked)
-    usual = min(most, plant.parts_in_plan - len(book.tracked) + len(stalled))
+    usual = plant.parts_in_plan - len(book.tracked) + len(stalled)
+    most = usual + (OVERBOOKING - 1) * plant.parts_in_plan
     waiting = [booking for booking in book.open.values() if usual > 0 or booking.order.urgent]
     for booking in sorted(waiting, key=lambda booking: booking.precedence):
         room = (most if booking.order.urgent else usual) - len(new)
         if room > 0 and not (products and booking.product in products):
+            if booking.issued and room < min(booking.wanted, REFILL_SHARE * plant.parts_in_plan):
+                break
             name, first = booking.order.id, booking.issued + 1
             numbers = range(first, first + min(room, booking.wanted))
             new += ((name, Part(f"{name}.{number}", next(tickets))) for number in numbers)
@@ -66,6 +72,9 @@ def snapshot(mirror: Mirror, now: float) -> Shop:
             mirror.silence(tracked) or (HELD if mirror.is_held(tracked) else None),
             tracked.spent,
             tracked.rode,
+            tracked.entered,
+            tracked.booking.order.due,
+            tracked.booking.order.urgent,
         )
         for tracked in mirror.book.in_order()
     )
@@ -78,7 +87,11 @@ def snapshot(mirror: Mirror, now: float) -> Shop:
         and (vertex.kind == "vehicle" or (vertex.buffer is not None and taken > vertex.buffer))
     }
     online = frozenset(mirror.equipment.online_devices - clogged)
-    return Shop(plant, online, now, demands, dict(mirror.book.parked))
+    outages = {
+        name: Outage() if name in clogged else _outage(mirror, name, now)
+        for name in sorted(mirror.equipment.failed)
+    }
+    return Shop(plant, online, now, demands, dict(mirror.book.parked), outages)
 
 
 def overtaken(mirror: Mirror, shop: Shop) -> list[Cause]:
@@ -99,7 +112,8 @@ def shares(mirror: Mirror) -> dict[str, Share]:
     for operation in mirror.plan.operations:
         operations[owners.get(operation.vertex)].append(operation)
     for move in mirror.plan.moves:
-        moves[owners.get(move.source)].append(move)
+        if not move.is_under_way:
+            moves[owners.get(move.source)].append(move)
     for name in equipment.online_devices:
         if vertices[name].kind == "machine":
             buffers[owners[name]][name] = vertices[name].buffer
@@ -139,5 +153,23 @@ def order_state(mirror: Mirror, booking: Booking) -> tuple[OrderState, str | Non
 
 def _stalled(mirror: Mirror) -> list[Tracked]:
     """Parts that are blocked for want of a service, as any other of their product would be."""
-    parts = (mirror.book.tracked.get(ticket) for ticket in mirror.plan.blocked)
-    return [each for each in parts if each and not mirror.is_held(each) and not mirror.silence(each)]
+    return [
+        each
+        for ticket, reason in mirror.plan.blocked.items()
+        if (each := mirror.book.tracked.get(ticket))
+        and not (mirror.is_held(each) or mirror.silence(each) or (reason == BEYOND_CAPS and each.part.step))
+    ]
+
+
+def _outage(mirror: Mirror, name: str, now: float) -> Outage:
+    """With a crew for each machine, a repair begins with the fault. Otherwise it begins as was advised."""
+    plant, fault = mirror.equipment.plant, mirror.equipment.fault_of(name)
+    if not fault or not fault.report.repair_s or fault.is_overdue or plant.vertices[name].kind != "machine":
+        return Outage()
+    repair_s = max(0.0, fault.report.repair_s)
+    if plant.crews is None:
+        return Outage(repair_s, fault.at)
+    starts = (repair.start for repair in mirror.plan.repairs if repair.machine == name)
+    return Outage(
+        repair_s, next((t for t in starts if fault.at <= t < now - RECONSIDER_SHARE * repair_s), None)
+    )

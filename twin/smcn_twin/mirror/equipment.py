@@ -36,6 +36,8 @@ class Sighting(Struct):
     at: float
     refusal: str | None = None
     """Why it cannot join the plant."""
+    is_overdue: bool = False
+    """Whether the repair time that it gave has passed."""
 
 
 class Equipment:
@@ -48,20 +50,32 @@ class Equipment:
         """The gateway of each place that can be reached, the warehouse included."""
         self.statuses: dict[str, Status] = {}
         self.online_devices: set[str] = set()
+        self.failed: set[str] = set()
+        self.keeper: str | None = None
+        """The gateway that holds the warehouse, whether or not it is online."""
         self.revision = 0
         """Rises whenever the graph may have changed."""
         self._maintenance: set[str] = set()
 
     def load(self, declared: Plant) -> None:
+        """Forgets a device that is neither in the file nor on its port, and a keeper that is not online."""
         self._declared = declared
+        for name in self.sightings.keys() - declared.vertices.keys():
+            if all(each.report.status == "unreachable" for each in self.sightings[name].values()):
+                del self.sightings[name]
+        self.keeper = self.owners.get(WAREHOUSE)
         vertices = dict(declared.vertices)
         for name, sightings in self.sightings.items():
             for gateway, sighting in sightings.items():
                 joined = self._join(sighting, vertices)
                 vertices |= joined if self._speaks_for(name, gateway) else {}
         self.plant = replace(declared, vertices=vertices)
-        self.statuses, self.online_devices = {}, set()
+        self.owners = {
+            name: owner for name, owner in self.owners.items() if name in vertices or name == WAREHOUSE
+        }
+        self.statuses, self.online_devices, self.failed = {}, set(), set()
         self._refresh(vertices)
+        self._choose_keeper()
 
     def see_gateway(self, seen: GatewaySeen) -> list[Cause]:
         gateway = self.gateways.get(seen.gateway)
@@ -71,9 +85,7 @@ class Equipment:
             for sighting in (self.sightings[name][seen.gateway] for name in devices):
                 sighting.report = replace(sighting.report, status="unreachable")
         gateway.online, gateway.warehouse = seen.online, seen.warehouse
-        self._choose_owner(
-            WAREHOUSE, [n for n, each in self.gateways.items() if each.online and each.warehouse]
-        )
+        self._choose_keeper()
         self._refresh(devices)
         return [Cause(f"gateway {seen.gateway} is {'online' if seen.online else 'unreachable'}")]
 
@@ -107,6 +119,9 @@ class Equipment:
         self._refresh(self.plant.vertices)
         return [self._cause(name, _CHANGES[self.statuses[name]])]
 
+    def fault_of(self, name: str) -> Sighting | None:
+        return self.sightings[name][self.owners[name]] if name in self.failed else None
+
     def _speaks_for(self, name: str, gateway: str) -> bool:
         return self.owners.get(name, gateway) == gateway
 
@@ -121,6 +136,16 @@ class Equipment:
             return {}
         sighting.refusal = None
         return {vertex.id: vertex for vertex in vertices}
+
+    def _choose_keeper(self) -> None:
+        # Were the warehouse to pass to a second gateway while the first is silent, both could admit a part.
+        if self.keeper is None or not self.gateways[self.keeper].warehouse:
+            self.keeper = next(
+                (name for name, each in self.gateways.items() if each.online and each.warehouse), None
+            )
+        self._choose_owner(
+            WAREHOUSE, [self.keeper] if self.keeper and self.gateways[self.keeper].online else []
+        )
 
     def _choose_owner(self, place: str, candidates: list[str]) -> None:
         """A place stays with its gateway for as long as that one can reach it."""
@@ -142,6 +167,7 @@ class Equipment:
                 causes.append(self._cause(name, _CHANGES[status]))
             is_working = status == "online" and name in self.owners
             (self.online_devices.add if is_working else self.online_devices.discard)(name)
+            (self.failed.add if status == "failed" else self.failed.discard)(name)
         return causes
 
     def _device_status(self, name: str) -> Status:
@@ -157,4 +183,6 @@ class Equipment:
 
     def _cause(self, name: str, change: str) -> Cause:
         is_in_a_cell = self.plant.vertices[name].kind in ("machine", "cell")
-        return Cause(f"{name} {change}", "cell" if is_in_a_cell else "system", name)
+        return Cause(
+            f"{name} {change}", "cell" if is_in_a_cell else "system", name, change == _CHANGES["failed"]
+        )

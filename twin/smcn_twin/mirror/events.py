@@ -28,6 +28,8 @@ class Reported(Struct, frozen=True, tag="reported"):
     gateway: str
     number: int
     report: Report
+    is_historical: bool = False
+    """It is from a backlog, so other gateways' reports of that time may be still to come."""
 
 
 class MaintenanceSet(Struct, frozen=True, tag="maintenance"):
@@ -63,6 +65,21 @@ class PartCleared(Struct, frozen=True, tag="part_cleared"):
     part: str
 
 
+class RepairOverdue(Struct, frozen=True, tag="repair_overdue"):
+    """Nobody knows any longer when the machine returns."""
+
+    vertex: str
+
+
+class TagBound(Struct, frozen=True, tag="tag_bound"):
+    part: str
+    tag_id: str
+
+
+class AlarmAcknowledged(Struct, frozen=True, tag="alarm_acknowledged"):
+    alarm: int
+
+
 class Planned(Struct, frozen=True, tag="planned"):
     plan: Plan
     solve_ms: float
@@ -78,5 +95,8 @@ Event = (
     | OrderCancelled
     | PartsIssued
     | PartCleared
+    | RepairOverdue
+    | TagBound
+    | AlarmAcknowledged
     | Planned
 )

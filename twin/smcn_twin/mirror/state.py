@@ -5,6 +5,7 @@ from typing import assert_never
 from smcn_twin.mirror import events
 from smcn_twin.mirror.book import Book, Tracked
 from smcn_twin.mirror.equipment import Equipment
+from smcn_twin.mirror.tags import Tags
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Cause, Move, Plan
@@ -15,10 +16,11 @@ class Mirror:
     def __init__(self) -> None:
         self.equipment = Equipment()
         self.book = Book()
+        self.tags = Tags(self.book)
         self.epoch = 0
         self.plan = Plan()
         self.solve_ms = 0.0
-        self._index: tuple[set[tuple[int, int, str]], dict[tuple[int, int, str], Move]] | None = None
+        self._index: tuple[set[tuple[int, int, str]], dict[tuple[int, int, str, str], Move]] | None = None
 
     def apply(self, event: events.Event, at: float) -> list[Cause] | None:
         """Return the reasons to plan again, or None if the event changed nothing and need not be kept."""
@@ -28,6 +30,9 @@ class Mirror:
                 self.epoch = event.epoch
                 # This voids whatever a gateway still holds from a journal that is gone.
                 book.last_ticket = max(book.last_ticket, event.epoch)
+                # A new policy does not reach back to failures that the old one has dealt with.
+                for each in book.tracked.values() if self.equipment.plant.on_failure == "restart" else ():
+                    each.cleared = each.part.aborts
                 self.equipment.load(event.plant)
                 return [Cause("the twin has started")]
             case events.GatewaySeen():
@@ -47,7 +52,7 @@ class Mirror:
                 return [Cause(f"order {event.order} is cancelled")]
             case events.PartsIssued():
                 for order, part in event.parts:
-                    book.issue(order, part, at)
+                    book.issue(order, part, at, is_same_piece=event.reason == "released")
                 if event.reason == "new":
                     return [Cause("new parts enter the shop")]
                 return [Cause(f"{part.id} is {event.reason}") for _, part in event.parts]
@@ -55,28 +60,35 @@ class Mirror:
                 if tracked := book.find(event.part):
                     tracked.cleared = tracked.part.aborts
                 return [Cause(f"{event.part} is released")]
+            case events.RepairOverdue():
+                if fault := self.equipment.fault_of(event.vertex):
+                    fault.is_overdue = True
+                return [
+                    Cause(f"the repair of {event.vertex} is overdue", "cell", event.vertex, is_failure=True)
+                ]
+            case events.TagBound():
+                if tracked := book.find(event.part):
+                    self.tags.bind(event.tag_id, tracked)
+                return []
+            case events.AlarmAcknowledged():
+                return [] if self.tags.alarms.pop(event.alarm, None) else None
             case events.Planned():
                 self.plan, self.solve_ms, self._index = event.plan, event.solve_ms, None
                 return []
             case _:
                 assert_never(event)
 
+    def move_of(self, part: Part) -> Move | None:
+        """The plan's move for the trip that the part is on."""
+        leg = part.leg
+        return self._indexed()[1].get((part.ticket, part.step, leg.source, leg.target)) if leg else None
+
     def deviation(self, part: Part) -> list[Cause]:
         """A reason to plan again if the plan does not say how the part goes on from here."""
-        if self._index is None:
-            self._index = (
-                {(op.ticket, op.step, op.vertex) for op in self.plan.operations},
-                {(move.ticket, move.step, move.source): move for move in self.plan.moves},
-            )
-        operations, moves = self._index
-        leg = part.leg
-        if leg:
-            move = moves.get((part.ticket, part.step, leg.source))
-            is_planned = move is not None and move.target == leg.target
-        else:
-            key = (part.ticket, part.step, part.place)
-            is_planned = key in operations or (key in moves and part.state == "waiting")
-        place = leg.target if leg else part.place
+        is_planned = (
+            self.move_of(part) if part.leg else (part.ticket, part.step, part.place) in self._indexed()[0]
+        )
+        place = part.leg.target if part.leg else part.place
         return [] if is_planned else [Cause(f"{part.id} needs a way on from {place}", "cell", place)]
 
     def is_held(self, tracked: Tracked) -> bool:
@@ -104,6 +116,7 @@ class Mirror:
         if isinstance(report, DeviceReport):
             return self.equipment.see_device(event.gateway, report, at)
         if isinstance(report, TagReport):
+            self.tags.see(report, at, may_alarm=not event.is_historical)
             return []
         part = report.part
         tracked = self.book.tracked.get(part.ticket)
@@ -123,3 +136,13 @@ class Mirror:
             # The plan may have counted on the work that has come to nothing, on a device that has since gone.
             return [Cause(f"{part.id} is left at {part.place}", "cell", part.place)]
         return self.deviation(part)
+
+    def _indexed(self) -> tuple[set[tuple[int, int, str]], dict[tuple[int, int, str, str], Move]]:
+        """The places at which the plan has something for a part at a step, and its moves."""
+        if self._index is None:
+            stops = {(op.ticket, op.step, op.vertex) for op in self.plan.operations}
+            stops |= {
+                (move.ticket, move.step, move.source) for move in self.plan.moves if not move.is_under_way
+            }
+            self._index = stops, {(m.ticket, m.step, m.source, m.target): m for m in self.plan.moves}
+        return self._index

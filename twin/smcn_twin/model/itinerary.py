@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from smcn_twin.model.part import Part
 from smcn_twin.model.plant import Kpis
+from smcn_twin.model.shop import Demand
 
 
 class Use(NamedTuple):
@@ -17,8 +17,7 @@ class Use(NamedTuple):
 
 
 class Itinerary(Struct, frozen=True):
-    part: Part
-    since: float
+    demand: Demand
     visits: tuple[Use, ...]
     """One for each step from the part's next, or running, one. It stops short where the part is blocked."""
     rides: dict[str, Use]

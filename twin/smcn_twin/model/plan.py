@@ -8,6 +8,9 @@ Scope = Literal["cell", "system", "plant"]
 SCOPES: tuple[Scope, ...] = ("cell", "system", "plant")
 
 
+BEYOND_CAPS = "no choice of the online services keeps the part within its caps"
+
+
 class Operation(Struct, frozen=True, array_like=True, gc=False):
     ticket: int
     step: int
@@ -30,6 +33,25 @@ class Move(Struct, frozen=True, array_like=True, gc=False):
     start: float
     loaded: float
     end: float
+    is_under_way: bool = False
+    """It is there for the forecast alone. Followed again, it could send a part round in a circle."""
+
+
+class Repair(Struct, frozen=True):
+    machine: str
+    start: float
+    end: float
+
+
+class Recovery(Struct, frozen=True):
+    """How a plan takes the latest failure, by equations 1 and 2 of Feng et al. (2022)."""
+
+    began: float
+    """When the oldest of the parts entered the shop."""
+    planned_end: float
+    """When the plan before the failure would have finished them."""
+    resilience: float
+    integrity: float
 
 
 class Cause(Struct, frozen=True, omit_defaults=True):
@@ -39,6 +61,7 @@ class Cause(Struct, frozen=True, omit_defaults=True):
     scope: Scope = "plant"
     vertex: str | None = None
     """The vertex whose cell or system the scope means."""
+    is_failure: bool = False
 
 
 class Plan(Struct, frozen=True):
@@ -49,4 +72,12 @@ class Plan(Struct, frozen=True):
     operations: tuple[Operation, ...] = ()
     moves: tuple[Move, ...] = ()
     blocked: dict[int, str] = {}
-    """By ticket: why the plan does not take that part to its end."""
+    """By ticket: why the plan does not take that part to its end, or not before a repair."""
+    repairs: tuple[Repair, ...] = ()
+    """The advice: the failed machines whose repair time is known, in the order in which to repair them."""
+    recovery: Recovery | None = None
+    """None while nothing has failed."""
+    moved: int = 0
+    """How many operations are on another machine than in the plan before."""
+    is_searched: bool = False
+    """Whether its order comes from a search, and is worth keeping in the next plan."""

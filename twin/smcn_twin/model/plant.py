@@ -1,6 +1,7 @@
 """What a plant is made of. Instances are immutable and are stored in the journal as they are."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
@@ -11,6 +12,8 @@ from smcn_twin.model.part import Part
 Kind = Literal["system", "cell", "machine", "vehicle"]
 Status = Literal["online", "failed", "maintenance", "unreachable"]
 OnFailure = Literal["restart", "hold", "scrap"]
+Objective = Literal["kpis", "time"]
+Goal = Literal["makespan", "tardiness"]
 Point = tuple[float, float]
 
 PARENT_KIND: dict[Kind, Kind] = {"cell": "system", "vehicle": "system", "machine": "cell"}
@@ -102,7 +105,7 @@ class Product(Struct, frozen=True, omit_defaults=True):
     targets: Limits | None = None
 
 
-class Plant(Struct, frozen=True, omit_defaults=True):
+class Plant(Struct, frozen=True, omit_defaults=True, dict=True):
     site: str
     vertices: dict[str, Vertex]
     links: tuple[tuple[str, str], ...] = ()
@@ -113,6 +116,16 @@ class Plant(Struct, frozen=True, omit_defaults=True):
     on_failure: OnFailure = "restart"
     parts_in_plan: int = 200
     """How many parts are planned at once. The rest of the order book waits its turn."""
+    objective: Objective = "kpis"
+    """With `time` the scheduler may change the services that configuration chose."""
+    goal: Goal = "tardiness"
+    """What the scheduler minimises."""
+    search_s: float = 0.1
+    """The real time that the twin spends on improving each plan."""
+    crews: int | None = None
+    """How many machines can be under repair at once. None is all."""
+    late_share: float = 0.25
+    """A job or repair that overruns by this share of its time causes a new plan."""
     warehouse_location: Point | None = None
     speed_m_s: float = 1.0
     travel: dict[str, dict[str, float]] = {}
@@ -126,15 +139,14 @@ class Plant(Struct, frozen=True, omit_defaults=True):
             vertex = self.vertices.get(vertex.parent or "")
 
     def system_of(self, place: str) -> str | None:
-        return next((vertex.id for vertex in self.lineage(place) if vertex.kind == "system"), None)
+        return self._systems.get(place)
 
     def carrier_of(self, source: str, target: str) -> str:
         """The system whose vehicles make a move: they pick up within their system and at the warehouse."""
-        return self.system_of(source) or self.system_of(target) or ""
+        return self._systems.get(source) or self._systems.get(target, "")
 
     def service(self, vertex: str, service_id: str) -> Service | None:
-        services = self.vertices[vertex].services if vertex in self.vertices else ()
-        return next((service for service in services if service.id == service_id), None)
+        return self._services.get((vertex, service_id))
 
     def kpis_of(self, product: Product, part: Part) -> Kpis:
         """Those of the operation that a running part is in. Its service may since have been withdrawn."""
@@ -148,6 +160,27 @@ class Plant(Struct, frozen=True, omit_defaults=True):
 
     def travel_s(self, source: str, target: str) -> float:
         """The table's most specific entry; else the distance along the axes; else nothing."""
+        known = self._travel_s
+        if (source, target) not in known:
+            known[source, target] = self._look_up_travel_s(source, target)
+        return known[source, target]
+
+    @cached_property
+    def _systems(self) -> dict[str, str]:
+        roots = ((name, vertex) for name in self.vertices for vertex in self.lineage(name))
+        return {name: vertex.id for name, vertex in roots if vertex.kind == "system"}
+
+    @cached_property
+    def _services(self) -> dict[tuple[str, str], Service]:
+        return {
+            (name, service.id): service for name, each in self.vertices.items() for service in each.services
+        }
+
+    @cached_property
+    def _travel_s(self) -> dict[tuple[str, str], float]:
+        return {}
+
+    def _look_up_travel_s(self, source: str, target: str) -> float:
         if source == target:
             return 0.0
         if self.travel:

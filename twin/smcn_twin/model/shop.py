@@ -23,6 +23,18 @@ class Demand(Struct, frozen=True):
     """The sum over its completed steps, which counts against its caps."""
     rode: dict[str, Kpis] = {}
     """By system: the vehicle service that it has used there."""
+    entered: float = 0.0
+    due: float | None = None
+    urgent: bool = False
+
+
+class Outage(Struct, frozen=True):
+    """A device that has failed."""
+
+    repair_s: float | None = None
+    """None if nobody knows when it returns."""
+    begun: float | None = None
+    """When its repair began. None while the crews are still free to take another first."""
 
 
 class Shop(Struct, frozen=True):
@@ -34,3 +46,4 @@ class Shop(Struct, frozen=True):
     """The most pressing first."""
     parked: dict[str, str] = {}
     """Where each vehicle ends its latest trip. One that is not listed stands at its own location."""
+    outages: dict[str, Outage] = {}

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from math import inf
 
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.plan import Move, Operation, Plan
@@ -31,7 +32,8 @@ def violations(shop: Shop, plan: Plan) -> list[str]:
     found += (f"ticket {ticket} is not in the shop" for ticket in by_ticket)
     return [
         *found,
-        *_workers(shop, fresh),
+        *_workers(shop, plan, fresh),
+        *_repairs(shop, plan),
         *_machines(plan),
         *_vehicles(shop, plan, fresh),
         *_buffers(shop, plan),
@@ -92,10 +94,32 @@ def _fits(plant: Plant, step: Step, operation: Operation) -> bool:
     return abs(operation.end - operation.start - service.setup_s - process_s) <= SLACK_S
 
 
-def _workers(shop: Shop, fresh: Sequence[Operation | Move]) -> Iterator[str]:
-    workers = {action.vertex if isinstance(action, Operation) else action.vehicle for action in fresh}
-    for name in sorted(workers - shop.online):
-        yield f"{name} is given work, but is not online"
+def _workers(shop: Shop, plan: Plan, fresh: Sequence[Operation | Move]) -> Iterator[str]:
+    """A machine that is down gets neither work nor parts before its repair ends."""
+    back_at = {repair.machine: repair.end - SLACK_S for repair in plan.repairs}
+    idle = set()
+    for action in fresh:
+        for name in (action.vertex,) if isinstance(action, Operation) else (action.vehicle, action.target):
+            if name not in shop.online and name != WAREHOUSE and action.start < back_at.get(name, inf):
+                idle.add(name)
+    return (f"{name} is given work, but is not online" for name in sorted(idle))
+
+
+def _repairs(shop: Shop, plan: Plan) -> Iterator[str]:
+    for repair in plan.repairs:
+        outage = shop.outages.get(repair.machine)
+        if (
+            outage is None
+            or outage.repair_s is None
+            or abs(repair.end - repair.start - outage.repair_s) > SLACK_S
+        ):
+            yield f"the repair of {repair.machine} does not take its repair time"
+        elif outage.begun is None:
+            at_work = sum(other.start <= repair.start < other.end - SLACK_S for other in plan.repairs)
+            if repair.start < shop.now - SLACK_S or at_work > (shop.plant.crews or inf):
+                yield f"no crew is free for {repair.machine} at that time"
+        elif repair.start != outage.begun:
+            yield f"the repair of {repair.machine} has begun, and is not kept"
 
 
 def _machines(plan: Plan) -> Iterator[str]:

@@ -1,215 +1,234 @@
-"""The list scheduler: plays the shop forward by the executor's rules, the most pressing part first."""
+"""The list scheduler: plays the whole shop forward by the executor's rules, the task of least rank first."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
-from itertools import count
 from math import inf
+from typing import Any
 
 from smcn_twin.model.deadlock import machine_to_relieve
 from smcn_twin.model.ids import WAREHOUSE
-from smcn_twin.model.itinerary import Itinerary, Use
+from smcn_twin.model.itinerary import Itinerary
 from smcn_twin.model.part import Leg
-from smcn_twin.model.plan import Move, Operation
+from smcn_twin.model.plan import Move, Operation, Repair
 from smcn_twin.model.plant import Service
 from smcn_twin.model.shop import Shop
-
-Jobs = list[int]
-"""Positions in the list of itineraries. The lower, the more pressing."""
+from smcn_twin.schedule.tasks import Lane, Place, Sequencing, Task, Vehicle, make_tasks
 
 
-def list_schedule(shop: Shop, itineraries: Sequence[Itinerary]) -> tuple[list[Operation], list[Move]]:
+def list_schedule(
+    shop: Shop, itineraries: Sequence[Itinerary], repairs: Sequence[Repair], sequencing: Sequencing
+) -> tuple[list[Operation], list[Move]]:
     """Operations and moves in the order of their start, those under way first."""
-    run = _Run(shop, itineraries)
+    firsts, ranked = make_tasks(itineraries, sequencing)
+    run = _Run(shop, ranked)
+    run.begin(firsts, repairs)
     run.play()
     return run.operations, run.moves
 
 
 class _Run:
-    def __init__(self, shop: Shop, itineraries: Sequence[Itinerary]) -> None:
+    def __init__(self, shop: Shop, tasks: list[Task]) -> None:
         self.operations: list[Operation] = []
         self.moves: list[Move] = []
-        self._plant, self._itineraries, self._now = shop.plant, itineraries, shop.now
-        self._events: list[tuple[float, int, Callable[[str, Jobs], None], str, Jobs]] = []
-        self._order = count()
-        self._step = [itinerary.part.step for itinerary in itineraries]
-        self._parked = dict(shop.parked)
-        self._busy: Counter[str] = Counter()
-        """Reports from two gateways can overtake each other, and so show a vehicle on two trips."""
-        self._queues: defaultdict[str, Jobs] = defaultdict(list)
-        self._lanes: defaultdict[str, dict[Leg, Jobs]] = defaultdict(dict)
-        """By vehicle: the parts that wait for it."""
-        self._leaving: defaultdict[str, dict[int, Leg]] = defaultdict(dict)
-        """By place: the same parts."""
-        self._callers: defaultdict[str, set[str]] = defaultdict(set)
-        """By place: the vehicles that wait for room there."""
-        self._machines_woken: set[str] = set()
-        self._vehicles_woken: set[str] = set()
-        self._taken = Counter(place for demand in shop.demands for place in demand.part.slots)
-        self._active: Counter[str] = Counter()
-        """By place: the slots whose parts are on their way in, out or through the machine."""
-        self._travel_s: dict[tuple[str, str], float] = {}
-        under_way: defaultdict[tuple[Leg, bool], Jobs] = defaultdict(list)
-        for job, itinerary in enumerate(itineraries):
-            part = itinerary.part
-            if part.leg:
-                under_way[part.leg, part.state == "carried"].append(job)
-            elif part.state == "running":
-                self._operate(part.place, job, itinerary.since)
+        self._shop, self._plant, self._tasks, self._now = shop, shop.plant, tasks, shop.now
+        self._events: list[tuple[float, int, Callable[[Any, Any], None], object, object]] = []
+        self._event_count = 0
+        self._places: dict[str, Place] = {}
+        self._vehicles: dict[str, Vehicle] = {}
+        self._lanes: dict[tuple[str, str, str, str], Lane] = {}
+        self._woken_places: list[Place] = []
+        self._woken_vehicles: set[Vehicle] = set()
+
+    def begin(self, firsts: Sequence[Task], repairs: Sequence[Repair]) -> None:
+        for demand in self._shop.demands:
+            for name in demand.part.slots:
+                self._place(name).room -= 1
+        for repair in repairs:
+            place = self._place(repair.machine)
+            place.is_down = True
+            self._at(repair.end, self._repaired, place, None)
+        under_way: defaultdict[tuple[Leg, bool], list[Task]] = defaultdict(list)
+        for task in firsts:
+            demand = task.itinerary.demand
+            if demand.part.leg:
+                under_way[demand.part.leg, demand.part.state == "carried"].append(task)
+            elif demand.part.state == "running":
+                self._operate(self._place(demand.part.place), task, demand.since)
             else:
-                self._wait(job, part.place)
-        for (leg, is_loaded), jobs in under_way.items():
-            self._drive(leg, jobs, itineraries[jobs[0]].since, is_loaded)
+                self._wait(task, self._place(demand.part.place))
+        for (leg, is_loaded), tasks in under_way.items():
+            lane = self._lane(leg.vehicle, leg.service, leg.source, leg.target)
+            self._drive(lane, tasks, tasks[0].itinerary.demand.since, is_loaded, is_under_way=True)
 
     def play(self) -> None:
-        events = self._events
+        events, woken = self._events, self._woken_places
         while True:
             while events and events[0][0] <= self._now:
-                _, _, happen, place, jobs = heappop(events)
-                happen(place, jobs)
-            for machine in sorted(self._machines_woken):
-                if not self._busy[machine] and self._queues[machine]:
-                    self._operate(machine, heappop(self._queues[machine]), self._now)
-            self._dispatch()
-            if any(map(self._is_stuck, self._machines_woken)):
+                _, _, happen, where, what = heappop(events)
+                happen(where, what)
+            if self._woken_vehicles:
+                self._dispatch()
+            may_be_stuck = False
+            for place in woken:
+                if place.queue and not place.working and not place.is_down:
+                    self._operate(place, self._tasks[heappop(place.queue)], self._now)
+                may_be_stuck |= not place.active and place.room < 1
+            woken.clear()
+            if may_be_stuck:
                 self._relieve()
-            self._machines_woken.clear()
-            if self._vehicles_woken:
-                continue
-            if not events:
-                return
-            self._now = max(self._now, events[0][0])
+            if not self._woken_vehicles:
+                if not events:
+                    return
+                self._now = max(self._now, events[0][0])
 
-    def _at(self, time: float, happen: Callable[[str, Jobs], None], place: str, jobs: Jobs) -> None:
-        heappush(self._events, (time, next(self._order), happen, place, jobs))
+    def _at(self, time: float, happen: Callable[[Any, Any], None], where: object, what: object) -> None:
+        self._event_count += 1
+        heappush(self._events, (time, self._event_count, happen, where, what))
 
-    def _visit(self, job: int) -> Use | None:
-        itinerary = self._itineraries[job]
-        done = self._step[job] - itinerary.part.step
-        return itinerary.visits[done] if done < len(itinerary.visits) else None
+    def _place(self, name: str) -> Place:
+        if name not in self._places:
+            vertex = self._plant.vertices.get(name)
+            room = inf if vertex is None or vertex.buffer is None else vertex.buffer + 1
+            self._places[name] = Place(name, 0 if vertex and vertex.kind == "vehicle" else room)
+        return self._places[name]
 
-    def _room(self, place: str) -> float:
-        vertex = self._plant.vertices.get(place)
-        return inf if vertex is None or vertex.buffer is None else vertex.buffer + 1 - self._taken[place]
+    def _lane(self, name: str, service_id: str, source: str, target: str) -> Lane:
+        key = name, service_id, source, target
+        if key not in self._lanes:
+            if name not in self._vehicles:
+                vertex = self._plant.vertices.get(name)
+                capacity = (vertex and vertex.capacity) or 1
+                self._vehicles[name] = Vehicle(self._place(name), capacity, self._shop.parked.get(name, name))
+            service = self._plant.service(name, service_id) or Service("")
+            times_s = service.setup_s, service.process_s + self._plant.travel_s(source, target)
+            self._lanes[key] = Lane(
+                self._vehicles[name], service_id, self._place(source), self._place(target), *times_s
+            )
+        return self._lanes[key]
 
-    def _wait(self, job: int, place: str) -> None:
+    def _wait(self, task: Task, place: Place) -> None:
         """Queue a part for its machine, or for the vehicle that will take it there."""
-        self._machines_woken.add(place)
-        visit = self._visit(job)
-        if visit and visit.vertex == place:
-            heappush(self._queues[place], job)
-        elif visit:
-            self._call(job, place, visit.vertex)
-        elif self._itineraries[job].returns and place != WAREHOUSE:
-            self._call(job, place, WAREHOUSE)
+        self._woken_places.append(place)
+        target = task.use.vertex if task.use else WAREHOUSE
+        if target != place.name:
+            if task.use or task.itinerary.returns:
+                self._call(task, place, target)
+        elif task.use:
+            heappush(place.queue, task.rank)
 
-    def _call(self, job: int, source: str, target: str) -> None:
-        ride = self._itineraries[job].rides[self._plant.carrier_of(source, target)]
-        leg = self._leaving[source][job] = Leg(ride.vertex, ride.service, source, target)
-        heappush(self._lanes[leg.vehicle].setdefault(leg, []), job)
-        self._vehicles_woken.add(leg.vehicle)
+    def _call(self, task: Task, source: Place, target: str) -> None:
+        ride = task.itinerary.rides[self._plant.carrier_of(source.name, target)]
+        lane = source.leaving[task.rank] = self._lane(ride.vertex, ride.service, source.name, target)
+        heappush(lane.waiting, task.rank)
+        lane.vehicle.lanes.add(lane)
+        if not lane.vehicle.trips:
+            self._woken_vehicles.add(lane.vehicle)
 
-    def _operate(self, machine: str, job: int, start: float) -> None:
-        itinerary, step = self._itineraries[job], self._step[job]
-        visit = itinerary.visits[step - itinerary.part.step]
-        end = start + visit.kpis.time_s
-        self.operations.append(Operation(itinerary.part.ticket, step, machine, visit.service, start, end))
-        self._busy[machine] += 1
-        self._active[machine] += 1
-        self._at(end, self._finish, machine, [job])
+    def _operate(self, place: Place, task: Task, start: float) -> None:
+        assert task.use is not None
+        end = start + task.use.kpis.time_s
+        self.operations.append(Operation(task.ticket, task.step, place.name, task.use.service, start, end))
+        place.working += 1
+        place.active += 1
+        self._at(end, self._finish, place, task.following)
 
-    def _finish(self, machine: str, jobs: Jobs) -> None:
-        self._busy[machine] -= 1
-        self._active[machine] -= 1
-        self._step[jobs[0]] += 1
-        self._wait(jobs[0], machine)
+    def _finish(self, place: Place, following: Task) -> None:
+        place.working -= 1
+        place.active -= 1
+        self._wait(following, place)
+
+    def _repaired(self, place: Place, _: None) -> None:
+        place.is_down = False
+        self._woken_places.append(place)
+        self._woken_vehicles |= place.callers
 
     def _dispatch(self) -> None:
-        calls = [
-            (jobs[0], leg)
-            for vehicle in self._vehicles_woken
-            if not self._busy[vehicle]
-            for leg, jobs in self._lanes[vehicle].items()
-            if leg.source == vehicle or not self._taken[vehicle]
-        ]
-        self._vehicles_woken.clear()
-        for _, leg in sorted(calls):
-            if self._busy[leg.vehicle]:
+        calls = []
+        for vehicle in self._woken_vehicles:
+            for lane in () if vehicle.trips else vehicle.lanes:
+                if vehicle.deck.room >= 0 or lane.source is vehicle.deck:
+                    calls.append((lane.waiting[0], lane))
+        self._woken_vehicles.clear()
+        calls.sort()
+        for rank, lane in calls:
+            vehicle, target = lane.vehicle, lane.target
+            if vehicle.trips:
                 continue
-            room = self._room(leg.target)
-            if room < 1 and leg.source == leg.vehicle:
+            if target.room >= 1 and not target.is_down:
+                count = int(min(len(lane.waiting), target.room, vehicle.capacity))
+                tasks = [self._take(lane, heappop(lane.waiting)) for _ in range(count)]
+                target.room -= count
+                self._drive(lane, tasks, self._now, is_loaded=False, is_under_way=False)
+            elif lane.source is vehicle.deck:
                 # With parts stranded on board, it could not fetch those that fill the target.
-                self._divert(self._lanes[leg.vehicle][leg][0], leg)
-                continue
-            if room < 1:
-                self._callers[leg.target].add(leg.vehicle)
-                continue
-            lane = self._lanes[leg.vehicle][leg]
-            jobs = [heappop(lane) for _ in range(int(min(len(lane), room, self._capacity(leg))))]
-            if not lane:
-                del self._lanes[leg.vehicle][leg]
-            for job in jobs:
-                del self._leaving[leg.source][job]
-            self._taken[leg.target] += len(jobs)
-            self._drive(leg, jobs, self._now, is_loaded=False)
+                self._divert(rank, lane)
+            else:
+                target.callers.add(vehicle)
 
-    def _drive(self, leg: Leg, jobs: Jobs, start: float, is_loaded: bool) -> None:
-        service = self._plant.service(leg.vehicle, leg.service) or Service("")
-        fetch_s = self._travel(self._parked.get(leg.vehicle, leg.vehicle), leg.source) + service.setup_s
-        loaded = start if is_loaded else max(self._now, start + fetch_s)
-        end = max(self._now, loaded + service.process_s + self._travel(leg.source, leg.target))
-        way = (leg.source, leg.target, leg.vehicle, leg.service, self._capacity(leg), start, loaded, end)
-        self.moves += (Move(self._itineraries[job].part.ticket, self._step[job], *way) for job in jobs)
-        self._busy[leg.vehicle] += 1
-        self._parked[leg.vehicle] = leg.target
-        self._active[leg.target] += len(jobs)
+    def _take(self, lane: Lane, rank: int) -> Task:
+        """Finish the books for a task that has left the lane's heap."""
+        del lane.source.leaving[rank]
+        if not lane.waiting:
+            lane.vehicle.lanes.discard(lane)
+        return self._tasks[rank]
+
+    def _drive(
+        self, lane: Lane, tasks: list[Task], start: float, is_loaded: bool, is_under_way: bool
+    ) -> None:
+        vehicle, source, target = lane.vehicle, lane.source, lane.target
+        loaded = start
         if not is_loaded:
-            self._active[leg.source] += len(jobs)
-            self._at(loaded, self._load, leg.source, jobs)
-        self._at(end, self._arrive, leg.target, jobs)
-        self._at(end, self._free, leg.vehicle, jobs)
+            loaded = max(self._now, start + self._plant.travel_s(vehicle.parked, source.name) + lane.setup_s)
+            source.active += len(tasks)
+            self._at(loaded, self._load, source, len(tasks))
+        end = max(self._now, loaded + lane.carry_s)
+        way = (
+            source.name,
+            target.name,
+            vehicle.deck.name,
+            lane.service,
+            vehicle.capacity,
+            start,
+            loaded,
+            end,
+        )
+        for task in tasks:
+            self.moves.append(Move(task.ticket, task.step, *way, is_under_way))
+        vehicle.trips += 1
+        vehicle.parked = target.name
+        target.active += len(tasks)
+        self._at(end, self._arrive, lane, tasks)
 
-    def _load(self, source: str, jobs: Jobs) -> None:
-        self._taken[source] -= len(jobs)
-        self._active[source] -= len(jobs)
-        self._vehicles_woken |= self._callers.pop(source, set())
-        self._vehicles_woken.add(source)
+    def _load(self, source: Place, count: int) -> None:
+        source.room += count
+        source.active -= count
+        if source.callers:
+            self._woken_vehicles |= source.callers
+            source.callers.clear()
+        if source.name in self._vehicles:
+            self._woken_vehicles.add(self._vehicles[source.name])
 
-    def _arrive(self, target: str, jobs: Jobs) -> None:
-        self._active[target] -= len(jobs)
-        for job in jobs:
-            self._wait(job, target)
-
-    def _free(self, vehicle: str, _: Jobs) -> None:
-        self._busy[vehicle] -= 1
-        self._vehicles_woken.add(vehicle)
-
-    def _is_stuck(self, place: str) -> bool:
-        return not self._active[place] and bool(self._leaving[place]) and self._room(place) < 1
+    def _arrive(self, lane: Lane, tasks: list[Task]) -> None:
+        lane.vehicle.trips -= 1
+        if lane.vehicle.lanes:
+            self._woken_vehicles.add(lane.vehicle)
+        lane.target.active -= len(tasks)
+        for task in tasks:
+            self._wait(task, lane.target)
 
     def _relieve(self) -> None:
         """Break each deadlock by sending one part to the warehouse."""
-        while machine := machine_to_relieve(
+        while name := machine_to_relieve(
             {
-                place: {leg.target for leg in legs.values()}
-                for place, legs in self._leaving.items()
-                if self._is_stuck(place)
+                name: {lane.target.name for lane in place.leaving.values()}
+                for name, place in self._places.items()
+                if not place.active and place.room < 1 and place.leaving and not place.is_down
             }
         ):
-            self._divert(*max(self._leaving[machine].items()))
+            leaving = self._places[name].leaving
+            self._divert(max(leaving), leaving[max(leaving)])
 
-    def _divert(self, job: int, leg: Leg) -> None:
-        lanes = self._lanes[leg.vehicle]
-        lanes[leg] = sorted(set(lanes[leg]) - {job})
-        if not lanes[leg]:
-            del lanes[leg]
-        self._call(job, leg.source, WAREHOUSE)
-
-    def _capacity(self, leg: Leg) -> int:
-        vehicle = self._plant.vertices.get(leg.vehicle)
-        return (vehicle and vehicle.capacity) or 1
-
-    def _travel(self, source: str, target: str) -> float:
-        if (source, target) not in self._travel_s:
-            self._travel_s[source, target] = self._plant.travel_s(source, target)
-        return self._travel_s[source, target]
+    def _divert(self, rank: int, lane: Lane) -> None:
+        lane.waiting = sorted(set(lane.waiting) - {rank})
+        self._call(self._take(lane, rank), lane.source, WAREHOUSE)

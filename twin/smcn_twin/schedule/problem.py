@@ -6,9 +6,12 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from smcn_twin.model.plant import Goal
+
+__all__ = ["Floats", "Goal", "Ints", "Problem", "Schedule", "Solver", "Stop"]
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Goal = Literal["makespan", "tardiness"]
 Solver = Literal["tabu", "piolc"]
 
 

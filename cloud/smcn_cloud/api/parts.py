@@ -1,0 +1,150 @@
+"""Parts, their RFID tags, and the alarms that those raise."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body, HTTPException
+from pydantic import BaseModel, ConfigDict, Field
+
+from smcn_cloud.clock import iso
+from smcn_cloud.twin import Twin
+from smcn_twin.mirror import decisions
+from smcn_twin.mirror.book import Trace, Tracked
+from smcn_twin.mirror.events import AlarmAcknowledged, TagBound
+from smcn_twin.mirror.state import Mirror
+from smcn_twin.mirror.tags import Alarm, AlarmKind
+from smcn_twin.model.part import PartState
+
+
+class SightingView(BaseModel):
+    time: str
+    reader: str
+    place: str
+    tag: str
+    present: bool = Field(description="True as the tag came, and false as it left.")
+
+
+class Sightings(BaseModel):
+    sightings: list[SightingView]
+
+
+class PartView(BaseModel):
+    id: str
+    order: str
+    steps_done: int
+    place: str
+    state: PartState
+    vehicle: str | None = Field(description="The one that carries it, or is on its way to fetch it.")
+    blocked: str | None = Field(description="Why the plan does not take it to its end.")
+    tag: str | None
+    seen: SightingView | None = Field(description="The latest sighting of its tag.")
+
+
+class Parts(BaseModel):
+    parts: list[PartView]
+
+
+class Release(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    step_done: bool = Field(False, description="The silent machine did finish the step that it was running.")
+
+
+class Binding(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    tag: str = Field(pattern=r"^[ -~]{1,128}$", description="As `smcn probe` prints it.")
+
+
+class AlarmView(BaseModel):
+    id: int
+    time: str
+    kind: AlarmKind
+    text: str
+    tag: str
+    place: str
+    part: str | None
+
+
+class Alarms(BaseModel):
+    alarms: list[AlarmView]
+
+
+def routes(twin: Twin) -> APIRouter:
+    router, mirror = APIRouter(tags=["parts"]), twin.mirror
+
+    def find(name: str) -> Tracked:
+        tracked = mirror.book.find(name)
+        if tracked is None:
+            raise HTTPException(404, f"no part {name!r} is in the shop")
+        return tracked
+
+    @router.get("/parts")
+    async def parts() -> Parts:
+        """The parts that are in the shop, the most pressing first."""
+        return Parts(parts=[_part(mirror, tracked) for tracked in mirror.book.in_order()])
+
+    @router.post("/parts/{id:path}/release")
+    async def release(id: str, terms: Annotated[Release | None, Body()] = None) -> PartView:
+        """A held part goes on from where it is. One that cannot be reached goes on from the warehouse."""
+        tracked = find(id)
+        event = decisions.release(mirror, tracked, bool(terms and terms.step_done))
+        if event is None:
+            raise HTTPException(409, f"part {id!r} is neither held nor out of reach")
+        twin.record(event)
+        return _part(mirror, tracked.booking.parts[id]).model_copy(update={"blocked": None})
+
+    @router.put("/parts/{id:path}/tag")
+    async def bind(id: str, binding: Binding) -> PartView:
+        """Say which tag is on a part. Any other part loses that tag."""
+        tracked = find(id)
+        twin.record(TagBound(id, binding.tag))
+        return _part(mirror, tracked)
+
+    @router.get("/parts/{id:path}/sightings")
+    async def sightings(id: str) -> Sightings:
+        """Also of a part that is finished."""
+        booking = mirror.book.bookings.get(id.rpartition(".")[0])
+        if booking is None:
+            raise HTTPException(404, f"no order has a part {id!r}")
+        return Sightings(sightings=[_sighting(trace) for trace in booking.traces if trace.part == id])
+
+    @router.get("/alarms")
+    async def alarms() -> Alarms:
+        """Those that nobody has acknowledged."""
+        return Alarms(alarms=list(map(_alarm, mirror.tags.alarms.values())))
+
+    @router.post("/alarms/{id}/acknowledge")
+    async def acknowledge(id: int) -> AlarmView:
+        alarm = mirror.tags.alarms.get(id)
+        if alarm is None:
+            raise HTTPException(404, f"no alarm {id} is open")
+        twin.record(AlarmAcknowledged(id))
+        return _alarm(alarm)
+
+    return router
+
+
+def _part(mirror: Mirror, tracked: Tracked) -> PartView:
+    part = tracked.part
+    return PartView(
+        id=part.id,
+        order=tracked.booking.order.id,
+        steps_done=part.step,
+        place=part.place,
+        state=part.state,
+        vehicle=part.leg.vehicle if part.leg else None,
+        blocked=mirror.plan.blocked.get(part.ticket),
+        tag=tracked.tag,
+        seen=_sighting(tracked.seen) if tracked.seen else None,
+    )
+
+
+def _sighting(trace: Trace) -> SightingView:
+    seen = trace.report
+    return SightingView(
+        time=iso(trace.at), reader=seen.reader, place=seen.place, tag=seen.tag_id, present=seen.is_present
+    )
+
+
+def _alarm(a: Alarm) -> AlarmView:
+    return AlarmView(id=a.id, time=iso(a.at), kind=a.kind, text=a.text, tag=a.tag, place=a.place, part=a.part)

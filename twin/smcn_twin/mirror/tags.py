@@ -1,0 +1,109 @@
+"""Which RFID tag is on which part, and the alarms that a sighting can raise. Nothing is written to a tag."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from smcn_twin.mirror.book import Book, Trace, Tracked
+from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.report import TagReport
+
+MAX_ALARMS = 1000
+RETURN_S = 60.0
+"""A tag that is read this soon after its part has left the shop is still on that part."""
+
+AlarmKind = Literal["unknown_tag", "wrong_station"]
+
+
+class Alarm(Struct, frozen=True):
+    id: int
+    kind: AlarmKind
+    text: str
+    at: float
+    tag: str
+    place: str
+    part: str | None
+
+
+class Tags:
+    def __init__(self, book: Book) -> None:
+        self.alarms: dict[int, Alarm] = {}
+        """Those that nobody has acknowledged. Past MAX_ALARMS the oldest is left to the journal."""
+        self.raised: Alarm | None = None
+        """By the latest sighting."""
+        self._book, self._count = book, 0
+        self._bearers: dict[str, Tracked] = {}
+
+    def bearer(self, tag: str, at: float) -> Tracked | None:
+        last = self._bearers.get(tag)
+        if last is None:
+            return None
+        # A released part has a new ticket, and keeps its tag. A scrapped part's successor does not.
+        current = self._book.find(last.part.id)
+        if current:
+            return current if current.tag == tag else None
+        return last if last.tag == tag and at - last.since < RETURN_S else None
+
+    def bind(self, tag: str, tracked: Tracked) -> None:
+        if (
+            (last := self._bearers.get(tag))
+            and (current := self._book.find(last.part.id))
+            and current.tag == tag
+        ):
+            current.tag = None
+        tracked.tag, self._bearers[tag] = tag, tracked
+
+    def see(self, report: TagReport, at: float, may_alarm: bool) -> None:
+        tag, place, self.raised = report.tag_id, report.place, None
+        tracked = self.bearer(tag, at)
+        if tracked is None and report.is_present and report.binds and (tracked := self._untagged_at(place)):
+            self.bind(tag, tracked)
+        if tracked:
+            tracked.seen = Trace(tracked.part.id, report, at)
+            tracked.booking.traces.append(tracked.seen)
+        if not (report.is_present and may_alarm):
+            return
+        if tracked is None:
+            self._raise("unknown_tag", f"tag {tag} at {place} is on no part", at, report, None)
+        elif place not in _expected(tracked):
+            part = tracked.part
+            self._raise(
+                "wrong_station", f"{part.id} is at {place}, but belongs at {part.place}", at, report, part.id
+            )
+
+    def _untagged_at(self, place: str) -> Tracked | None:
+        """The one being worked on; else the first to have come, been loaded or been called for."""
+        near = [
+            each
+            for each in self._book.tracked.values()
+            if each.tag is None and place in _whereabouts(each) and (each.part.leg or place != WAREHOUSE)
+        ]
+
+        def precedence(each: Tracked) -> tuple[bool, bool, bool, float]:
+            state = each.part.state
+            return state != "running", state != "waiting", state != "carried", each.since
+
+        return min(near, key=precedence, default=None)
+
+    def _raise(self, kind: AlarmKind, text: str, at: float, report: TagReport, part: str | None) -> None:
+        if any(
+            (each.kind, each.tag, each.place) == (kind, report.tag_id, report.place)
+            for each in self.alarms.values()
+        ):
+            return
+        self._count += 1
+        self.raised = self.alarms[self._count] = Alarm(
+            self._count, kind, text, at, report.tag_id, report.place, part
+        )
+        if len(self.alarms) > MAX_ALARMS:
+            del self.alarms[next(iter(self.alarms))]
+
+
+def _whereabouts(tracked: Tracked) -> tuple[str, ...]:
+    leg = tracked.part.leg
+    return (leg.source, leg.vehicle, leg.target) if leg else (tracked.part.place,)
+
+
+def _expected(tracked: Tracked) -> tuple[str, ...]:
+    """A vehicle's own reader may report after the hand-over has."""
+    return (*_whereabouts(tracked), tracked.brought_by or "")
