@@ -1,0 +1,79 @@
+"""Orders tables."""
+
+from contextlib import suppress
+from datetime import datetime
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from smcn_twin.errors import InputError
+from smcn_twin.files.orders import parse_orders
+from smcn_twin.files.text import decode
+from smcn_twin.model.order import Order
+from smcn_twin.model.plant import Plant, Product, Step
+
+PLANT = Plant("site", {}, products={"bracket": Product("bracket", (Step("sawing"), Step("milling")))})
+HEADER = "id,product,quantity,due,urgent\n"
+START = "2027-03-01T06:00"
+
+
+def read(rows, start=None, header=HEADER):
+    return parse_orders(header + rows, "orders", PLANT, start and datetime.fromisoformat(start))
+
+
+def test_due_and_urgent_are_optional():
+    assert read("a,bracket,2", header="ID,Product,Quantity\n") == [Order("a", "bracket", 2)]
+    assert read("a;bracket;2,0;90,5;TRUE\nb;bracket;1;;", header=HEADER.replace(",", ";")) == [
+        Order("a", "bracket", 2, 90.5, True),
+        Order("b", "bracket", 1),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("due", "start", "hours"),
+    [
+        ("2027-03-01T08:00:00", START, 2),
+        ("2027/3/1 8:30", START, 2.5),
+        ("2027-03-01", START, 18),
+        ("2027-02-28 06:00", START, -24),
+        ("2027-03-01T08:00Z", START + "+01:00", 3),
+        ("2027-03-01T08:00", START + "+01:00", 2),
+    ],
+)
+def test_a_date_counts_from_the_start(due, start, hours):
+    assert read(f"a,bracket,1,{due},", start)[0].due == hours * 3600
+
+
+@pytest.mark.parametrize(
+    ("rows", "start", "message"),
+    [
+        ("", None, "has no rows"),
+        ("a,bracket,1\na,bracket,1", None, "line 3, column id: 'a' is on line 2 already"),
+        ("a/b,bracket,1", None, "line 2, column id"),
+        ("a,braket,1", None, "column product: .* did you mean 'bracket'"),
+        ("a,bracket,1.5", None, "column quantity: must be a whole number"),
+        ("a,bracket,", None, "column quantity: must be a whole number"),
+        ("a,bracket,60000", None, "column quantity: the orders pass the limit"),
+        ("a,bracket,1,,soon", None, "column urgent: must be yes, no or empty"),
+        ("a,bracket,1,2027-03-01", None, "column due: .* --start"),
+        ("a,bracket,1,01/03/2027", START, "column due: .* with its year first"),
+        ("a,bracket,1,2027-02-30", START, "column due: .* is not a date"),
+        ("a,bracket,1,46447", START, "column due: '46447' is a number"),
+        ("a,bracket,1,2027-03-01T08:00Z", START, "column due: .* time zone"),
+    ],
+)
+def test_a_fault_names_its_place(rows, start, message):
+    with pytest.raises(InputError, match=message):
+        read(rows, start)
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=300)
+@given(
+    st.integers(0, 70), st.integers(0, 9), st.binary(max_size=20) | st.text("019-:,.TZ+ \n").map(str.encode)
+)
+def test_any_bytes_give_sound_orders_or_an_input_error(at, cut, noise):
+    data = f"{HEADER}a,bracket,2,2027-03-02 08:00,yes".encode()
+    with suppress(InputError):
+        orders = read(decode(data[:at] + noise + data[at + cut :], "orders"), START, header="")
+        assert all(order.quantity >= 1 and order.product == "bracket" for order in orders)
