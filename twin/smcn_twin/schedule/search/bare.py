@@ -8,11 +8,17 @@ from numba import njit
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
 
 def bare_kernel(function: Callable[P, R]) -> Callable[P, R]:
     """A `kernel` that cannot allocate, and so counts no references to its arrays.
 
     The counts are atomic, and all threads share the shop's arrays: they would cost more than a move does.
     """
-    compiler = njit(nogil=True, cache=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
-    return cast("Callable[P, R]", compiler(function))
+    return cast("Callable[P, R]", njit(cache=True, **_OPTIONS)(function))
+
+
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
+    """A part of a bare kernel, which Python cannot call. A call would copy seven words for each array."""
+    return cast("Callable[P, R]", njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))

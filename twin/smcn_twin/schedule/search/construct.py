@@ -22,9 +22,9 @@ def first_plans(problem: Problem, shop: Shop, warm: Schedule | None) -> Iterator
         starts = warm.start.astype(np.float64)
         ends = starts.copy()
         _chain(empty.nodes, chosen, durations, starts, ends)
-        yield _built(shop, empty, np.lexsort((ends, starts)), chosen)
+        yield build_plan(shop, empty, np.lexsort((ends, starts)), chosen)
     for priority in _priorities(problem, shop, shortest):
-        yield _built(shop, empty, np.argsort(priority, kind="stable"), np.full(len(shortest), ANEW))
+        yield build_plan(shop, empty, np.argsort(priority, kind="stable"), np.full(len(shortest), ANEW))
 
 
 def _priorities(problem: Problem, shop: Shop, shortest: Floats) -> Iterator[Floats]:
@@ -39,7 +39,8 @@ def _priorities(problem: Problem, shop: Shop, shortest: Floats) -> Iterator[Floa
         yield -(shop.weight / np.maximum(work, 1e-9))[job]
 
 
-def _built(shop: Shop, empty: Plan, sequence: Ints, chosen: Ints) -> Plan:
+def build_plan(shop: Shop, empty: Plan, sequence: Ints, chosen: Ints) -> Plan:
+    """Place the operations in the order of `sequence`, each with its `chosen` option or ANEW."""
     plan, starts = empty.copy(), np.empty(len(sequence))
     _place(shop, plan.nodes, sequence, chosen, starts)
     plan.order[:] = sequence[np.argsort(starts[sequence], kind="stable")]
@@ -49,7 +50,7 @@ def _built(shop: Shop, empty: Plan, sequence: Ints, chosen: Ints) -> Plan:
 
 @bare_kernel
 def _chain(nodes: Nodes, chosen: Ints, durations: Floats, starts: Floats, ends: Floats) -> None:
-    """Mend a warm start's times so that they never fall along a job. New work starts once its part is free."""
+    """Mend a warm start's times so that they never fall along a job. New work starts when it is ready."""
     for operation in range(len(chosen)):
         earlier = nodes[operation].job_prev
         opens = earlier >= len(chosen)
@@ -77,6 +78,8 @@ def _place(shop: Shop, nodes: Nodes, sequence: Ints, chosen: Ints, starts: Float
                 continue
             machine, duration = shop.machine[option], shop.duration[option]
             ready = earlier.end + shop.travel[earlier.machine, machine]
+            if ready + 2 * duration >= least:
+                continue
             after = behind = nodes[len(sequence) + machine].prev
             while given == ANEW and behind < len(sequence) and starts[behind] > ready:
                 limit, behind = starts[behind], nodes[behind].prev
@@ -85,6 +88,7 @@ def _place(shop: Shop, nodes: Nodes, sequence: Ints, chosen: Ints, starts: Float
                     after = behind
             start = max(ready, nodes[after].end)
             if start + 2 * duration < least:
-                least, best_option, best_after, starts[operation] = start + 2 * duration, option, after, start
-        link(shop, nodes, np.uint32(operation), np.uint32(best_option), np.uint32(best_after))
+                least, starts[operation] = start + 2 * duration, start
+                best_option, best_after = np.int64(option), np.int64(after)
+        link(shop, nodes, operation, best_option, best_after)
         node.end = starts[operation] + node.duration

@@ -58,7 +58,9 @@ class Plan(NamedTuple):
 
     def starts(self) -> Floats:
         operations, end = self.nodes[: len(self.order)], self.nodes["end"]
-        starts: Floats = np.maximum(end[operations["job_prev"]] + operations["inbound"], end[operations["prev"]])
+        starts: Floats = np.maximum(
+            end[operations["job_prev"]] + operations["inbound"], end[operations["prev"]]
+        )
         return starts
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from smcn_twin.schedule.search.bare import bare_kernel
+from smcn_twin.schedule.search.bare import inlined
 from smcn_twin.schedule.search.graph import Indices, Nodes, Plan, Shop
 
 
-@bare_kernel
+@inlined
 def link(shop: Shop, nodes: Nodes, operation: int, option: int, after: int) -> None:
     """Put an operation that is in no queue behind the node `after`."""
     node = nodes[operation]
@@ -18,10 +18,12 @@ def link(shop: Shop, nodes: Nodes, operation: int, option: int, after: int) -> N
     nodes[node.prev].next = nodes[node.next].prev = operation
 
 
-@bare_kernel
-def may_lead(nodes: Nodes, source: int, target: int) -> bool:
+@inlined
+def may_lead(plan: Plan, source: int, target: int) -> bool:
     """False only if no path leads from one operation to the other. Ends and tails must be up to date."""
-    first, second = nodes[source], nodes[target]
+    if max(source, target) >= len(plan.order):
+        return False
+    first, second = plan.nodes[source], plan.nodes[target]
     return bool(
         (source == target)
         | (first.rank < second.rank)
@@ -30,7 +32,7 @@ def may_lead(nodes: Nodes, source: int, target: int) -> bool:
     )
 
 
-@bare_kernel
+@inlined
 def move(shop: Shop, plan: Plan, spare: Indices, operation: int, option: int, after: int) -> tuple[int, int]:
     """Make a move that closes no cycle. Returns the first rank whose end, and the last whose tail, is stale.
 
@@ -50,7 +52,7 @@ def move(shop: Shop, plan: Plan, spare: Indices, operation: int, option: int, af
     return int(first), int(last)
 
 
-@bare_kernel
+@inlined
 def _carry(plan: Plan, carried: Indices, source: int, target: int, step: int) -> None:
     """Mend the order: take the operation of rank `source` past rank `target`, with all that it pushes."""
     nodes, order = plan
@@ -71,7 +73,7 @@ def _carry(plan: Plan, carried: Indices, source: int, target: int, step: int) ->
         free += step
 
 
-@bare_kernel
+@inlined
 def copy_plan(source: Plan, target: Plan) -> None:
     for index in range(len(source.nodes)):
         target.nodes[index] = source.nodes[index]

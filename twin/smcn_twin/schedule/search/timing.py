@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smcn_twin.schedule.search.bare import bare_kernel
+from smcn_twin.schedule.search.bare import bare_kernel, inlined
 from smcn_twin.schedule.search.graph import Plan, Shop
 
 Cost = tuple[float, float]
@@ -12,7 +12,7 @@ ROUNDING = 1e-13
 """A smaller share of a time may come from adding the same durations in another order."""
 
 
-@bare_kernel
+@inlined
 def update_ends(plan: Plan, first: int) -> None:
     """Start each operation as early as it can, from rank `first` on."""
     nodes, order = plan
@@ -21,7 +21,7 @@ def update_ends(plan: Plan, first: int) -> None:
         node.end = max(nodes[node.job_prev].end + node.inbound, nodes[node.prev].end) + node.duration
 
 
-@bare_kernel
+@inlined
 def update_tails(plan: Plan, last: int) -> None:
     """From rank `last` back."""
     nodes, order = plan
@@ -44,6 +44,11 @@ def cost_of(shop: Shop, plan: Plan) -> Cost:
 @bare_kernel
 def beats(cost: Cost, other: Cost) -> bool:
     """Whether `cost` is lower by more than rounding."""
-    if cost[0] < other[0] * (1 - ROUNDING):
+    if cost[0] < other[0] - ROUNDING * (other[0] + abs(other[1])):
         return True
     return cost[0] <= other[0] and cost[1] < other[1] - ROUNDING * abs(other[1])
+
+
+@bare_kernel
+def meets(cost: Cost, bound: Cost) -> bool:
+    return not beats((min(bound[0], cost[0]), bound[1]), cost)

@@ -1,0 +1,59 @@
+"""Simulated annealing for weighted tardiness, where no one path decides and each trial is timed in full."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smcn_twin.schedule.problem import Ints
+from smcn_twin.schedule.search.agenda import Agenda, Floor, copy_agenda, run_agenda
+from smcn_twin.schedule.search.bare import bare_kernel
+from smcn_twin.schedule.search.chance import Dice, uniform
+from smcn_twin.schedule.search.graph import Shop
+from smcn_twin.schedule.search.timing import Cost, beats, meets
+from smcn_twin.schedule.search.trials import propose
+
+
+class Cooling(NamedTuple):
+    hot: float
+    cold: float
+    trials: int
+    flow_weight: float
+    """What a unit of any job's time in the shop adds to the energy. It leads across plateaus of tardiness."""
+
+
+@bare_kernel
+def anneal(
+    shop: Shop,
+    floor: Floor,
+    best: Agenda,
+    present: Agenda,
+    trial: Agenda,
+    cooling: Cooling,
+    bound: Cost,
+    dice: Dice,
+    moves: Ints,
+    limit: Ints,
+) -> None:
+    """Cool once from `best`, and write each better agenda to it. `present` and `trial` are working space.
+
+    Ends early when tardiness meets its `bound`, or when moves[0] reaches limit[0].
+    """
+    record, flow = run_agenda(shop, floor, best)
+    energy = record[0] + cooling.flow_weight * flow
+    copy_agenda(best, present)
+    run_agenda(shop, floor, present)
+    temperature, factor = cooling.hot, (cooling.cold / cooling.hot) ** (1 / cooling.trials)
+    now, finish = moves[0], moves[0] + cooling.trials
+    while now < min(finish, limit[0]) and not meets(record, (bound[0], np.inf)):
+        now += 1
+        temperature *= factor
+        copy_agenda(present, trial)
+        propose(shop, floor, present, trial, dice)
+        cost, flow = run_agenda(shop, floor, trial)
+        if beats(cost, record):
+            record = cost
+            copy_agenda(trial, best)
+        tried = cost[0] + cooling.flow_weight * flow
+        if tried <= energy - temperature * np.log(uniform(dice)):
+            energy, present, trial = tried, trial, present
+    moves[0] = now
