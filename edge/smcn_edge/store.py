@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from smcn_twin.errors import InputError
 from smcn_twin.execute.floor import Memory
@@ -39,6 +40,7 @@ class Store:
         self.memory, self.command = Memory(secrets.token_hex(6)), Command("", 0, 0, Share())
         if saved:
             self.memory = msgspec.json.decode(saved["memory"], type=Memory)
+            self.memory.heard = msgspec.json.decode(saved["heard"], type=dict[str, tuple[str, int]])
             self.command = msgspec.json.decode(saved["command"], type=Command)
         self._saved_command: Command | None = self.command if saved else None
         self.first: int = saved.get("first", 1)
@@ -53,12 +55,14 @@ class Store:
         first = max(self.first, last - self._max_records + 1)
         dropped = self.dropped + first - self.first
         state = {"gateway": self._gateway, "first": first, "last": last, "dropped": dropped}
-        state["memory"] = msgspec.json.encode(self.memory)
+        state["memory"] = msgspec.json.encode(replace(self.memory, heard={}))
+        state["heard"] = msgspec.json.encode(self.memory.heard)
         if self.command is not self._saved_command:
             state["command"] = msgspec.json.encode(self.command)
         changed = {key: value for key, value in state.items() if self._saved.get(key) != value}
-        # An acknowledgement alone is not worth a write: the twin ignores a record that comes twice.
-        if changed.keys() <= {"first"}:
+        # Neither is worth a write by itself: the twin ignores a record that comes twice, and a notice that
+        # changed nothing can be heard again.
+        if changed.keys() <= {"first", "heard"}:
             return
         with self._database as database:
             database.executemany("INSERT INTO outbox VALUES (?, ?, ?)", rows)

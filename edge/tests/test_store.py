@@ -27,11 +27,13 @@ def test_numbers_and_life_go_on_after_the_outbox_has_emptied(tmp_path):
         store.commit(reports(2), 0)
         store.acknowledge(999)
         store.memory.notice_version += 1
+        store.memory.heard["peer"] = ("life", 7)
         store.commit([], 0)
         life = store.memory.life
     with closing(Store(tmp_path, "g")) as store:
         store.commit(reports(1), 0)
         assert (store.memory.life, [row[0] for row in store.read(1, 99)]) == (life, [3])
+        assert store.memory.heard == {"peer": ("life", 7)}
 
 
 @pytest.mark.parametrize(
