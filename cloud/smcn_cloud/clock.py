@@ -17,10 +17,6 @@ class PlantClock:
         return time.time() if self.rate == 1 else self._origin + (time.monotonic() - self._began) * self.rate
 
 
-def wall_ms() -> int:
-    return time.time_ns() // 1_000_000
-
-
 def iso(seconds: float) -> str:
     moment = datetime.fromtimestamp(min(max(0.0, seconds), LAST_DATE_S), UTC)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

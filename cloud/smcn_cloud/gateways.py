@@ -5,13 +5,12 @@ import time
 
 from msgspec import Raw, Struct, field
 
-from smcn_cloud.clock import wall_ms
 from smcn_cloud.twin import Twin, Write
 from smcn_twin.mirror import decisions
 from smcn_twin.mirror.events import GatewaySeen, Reported
 from smcn_wire import vocabulary as names
 from smcn_wire.host import PrimaryHost, Update
-from smcn_wire.payload import DataType, Metric, Payload, PayloadError, Value
+from smcn_wire.payload import DataType, Metric, Payload, PayloadError, Value, wall_ms
 from smcn_wire.vocabulary import Command, Record, Result, from_json, to_json
 
 log = logging.getLogger(__name__)

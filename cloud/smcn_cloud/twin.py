@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from smcn_cloud.clock import PlantClock, iso, wall_ms
+from smcn_cloud.clock import PlantClock, iso
 from smcn_cloud.journal import Entry, Journal
 from smcn_cloud.summary import summarise
 from smcn_twin.errors import InputError
@@ -16,6 +16,7 @@ from smcn_twin.mirror.events import Event, Started
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.plan import Cause
 from smcn_twin.model.plant import Plant
+from smcn_wire.payload import wall_ms
 from smcn_wire.vocabulary import to_json
 
 log = logging.getLogger(__name__)

@@ -15,11 +15,11 @@ from smcn_edge.drivers.supervisor import keep_driving, supervise
 from smcn_edge.peers import Peers
 from smcn_edge.settings import GatewaySettings, PortSettings
 from smcn_edge.store import Store
-from smcn_edge.uplink import RESEND_S, Uplink, wall_ms
+from smcn_edge.uplink import RESEND_S, Uplink
 from smcn_twin.execute.executor import Executor
 from smcn_twin.model.report import DeviceReport, PartReport, Report, TagReport
 from smcn_wire.mqtt import keep_connected
-from smcn_wire.payload import Metric
+from smcn_wire.payload import Metric, wall_ms
 
 
 class Gateway:

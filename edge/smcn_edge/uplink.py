@@ -2,14 +2,13 @@
 
 import logging
 import math
-import time
 from collections.abc import Callable, Mapping, Sequence
 
 from smcn_edge.settings import GatewaySettings
 from smcn_edge.store import Store
 from smcn_wire import vocabulary as names
 from smcn_wire.node import EdgeNode
-from smcn_wire.payload import DataType, Metric, PayloadError, Value
+from smcn_wire.payload import DataType, Metric, PayloadError, Value, wall_ms
 from smcn_wire.vocabulary import Command, Result, from_json, to_json
 
 log = logging.getLogger(__name__)
@@ -22,10 +21,6 @@ MAX_METRICS = 1000
 RESEND_S = 1.0
 
 Readings = Mapping[str, str | int | float | Metric]
-
-
-def wall_ms() -> int:
-    return time.time_ns() // 1_000_000
 
 
 class Uplink:

@@ -1,5 +1,6 @@
 """Sparkplug B payloads. The protobuf schema is built here, so that there is no generated code to go stale."""
 
+import time
 from enum import IntEnum
 from typing import Any
 
@@ -131,6 +132,10 @@ def _payload_class() -> Any:
 
 
 _Message = _payload_class()
+
+
+def wall_ms() -> int:
+    return time.time_ns() // 1_000_000
 
 
 def encode(payload: Payload) -> bytes:

@@ -3,6 +3,13 @@
 from msgspec.structs import replace
 
 from smcn_twin.model.plant import Plant, Product, Service, Step, Vertex
+from twin.tests.world import World
+
+# Johnson's two-machine case: the part with the short first step should lead.
+JOHNSON = {
+    "slow start": Product("slow start", (Step("saw", process_s=300), Step("mill", process_s=20))),
+    "quick start": Product("quick start", (Step("saw", process_s=20), Step("mill", process_s=300))),
+}
 
 
 def machine(name, cell, time_s=100, cost=5, process=None, buffer=None):
@@ -31,3 +38,14 @@ def small_plant(*changed, **fields):
     routes = {"bar": ["saw"], "bracket": ["saw", "mill"], "shim": ["mill", "saw"]}
     products = {name: Product(name, tuple(map(Step, route))) for name, route in routes.items()}
     return replace(Plant("test", {vertex.id: vertex for vertex in vertices}, products=products), **fields)
+
+
+def without(plant, *names):
+    return replace(plant, vertices={name: each for name, each in plant.vertices.items() if name not in names})
+
+
+def busy_shop(*changed, product="bracket", quantity=6, **fields):
+    world = World(small_plant(*changed, **fields))
+    world.order("o", product, quantity)
+    world.run(50)
+    return world

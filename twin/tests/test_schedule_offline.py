@@ -10,8 +10,7 @@ from smcn_twin.model.order import Order
 from smcn_twin.schedule.offline import recover_orders, schedule_orders, starting_shop
 from smcn_twin.schedule.problem import Stop
 from smcn_twin.schedule.rehearsal import plan_of
-from twin.tests.shops import small_plant
-from twin.tests.test_shop_recovery import JOHNSON, without
+from twin.tests.shops import JOHNSON, small_plant, without
 from twin.tests.world import random_plant
 
 EFFORT = {"stop": Stop(iterations=2000), "clock": lambda: 0.0}

@@ -5,19 +5,9 @@ from math import exp
 import pytest
 from msgspec.structs import replace
 
-from smcn_twin.model.plant import Limits, Product, Step
-from twin.tests.shops import machine, small_plant
+from smcn_twin.model.plant import Limits
+from twin.tests.shops import JOHNSON, machine, small_plant, without
 from twin.tests.world import World
-
-# Johnson's two-machine case: the part with the short first step should lead.
-JOHNSON = {
-    "slow start": Product("slow start", (Step("saw", process_s=300), Step("mill", process_s=20))),
-    "quick start": Product("quick start", (Step("saw", process_s=20), Step("mill", process_s=300))),
-}
-
-
-def without(plant, *names):
-    return replace(plant, vertices={name: each for name, each in plant.vertices.items() if name not in names})
 
 
 def end_of(plan):

@@ -48,7 +48,7 @@ class Port:
         try:
             return cls(await asyncio.to_thread(_open, name, baud, keep_input))
         except (OSError, ValueError) as error:
-            raise OSError(_explain(error)) from None
+            raise OSError(explain(error)) from None
 
     async def read(self, timeout_s: float) -> bytes:
         """Empty if nothing came in time. Raises OSError once the port is gone."""
@@ -116,7 +116,7 @@ def _open(name: str, baud: int, keep_input: bool) -> serial.Serial:
     return wire
 
 
-def _explain(error: BaseException) -> str:
+def explain(error: BaseException) -> str:
     """pyserial often keeps the error number only in the exception that it was handling."""
     numbers = (cause.args[0] for cause in (error, error.__context__) if cause and cause.args)
     return next((_REMEDIES[number] for number in numbers if number in _REMEDIES), str(error))

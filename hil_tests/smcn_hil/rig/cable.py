@@ -1,24 +1,17 @@
 """The rig's end of a board's serial port, with the faults that it can put on the wire."""
 
 import contextlib
-import errno
 import time
 
 import serial
 
 from smcn_bridge.framing import Framer, FrameType
+from smcn_edge.drivers.port import explain
 from smcn_hil.rig.board import AT_REST, Board, Failure, Line
 from smcn_hil.rig.noise import Noise
 
 POLL_S = 0.005
 WRITE_TIMEOUT_S = 2.0
-
-_REMEDIES = {
-    errno.EACCES: "permission denied; add this user to the port's group, usually dialout",
-    errno.EAGAIN: "another program has it open; stop the gateway first",
-    errno.EBUSY: "another program has it open; stop the gateway first",
-    errno.ENOENT: "there is no such port",
-}
 
 
 class Cable:
@@ -57,7 +50,7 @@ class Cable:
                 port.write(data)
             data = port.read(4096)
         except (OSError, ValueError) as error:
-            self.trouble = f"{self._board.port()}: {_REMEDIES.get(getattr(error, 'errno', 0), error)}"
+            self.trouble = f"{self._board.port()}: {explain(error)}"
             self.close()
             time.sleep(10 * POLL_S)
             return b""
@@ -71,8 +64,9 @@ class Cable:
         try:
             setattr(self._open(), line.name, self._levels[line.name])
         except (OSError, ValueError) as error:
-            cause = _REMEDIES.get(getattr(error, "errno", 0), error)
-            raise Failure(f"{line.name.upper()} of {self._board.port()} cannot be set: {cause}") from None
+            raise Failure(
+                f"{line.name.upper()} of {self._board.port()} cannot be set: {explain(error)}"
+            ) from None
 
     def close(self) -> None:
         port, self._port = self._port, None

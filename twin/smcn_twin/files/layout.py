@@ -31,10 +31,10 @@ def read_vertices(top: Mapping[str, Section], tree: Tree) -> None:
             if kind == "vehicle":
                 draft.capacity = fields["capacity"].get(_CAPACITY, None)
             for item in fields["services"].items() if "services" in fields else ():
-                tree.add_service(draft, _service(item), item.place)
+                tree.add_service(draft, read_service(item), item.place)
 
 
-def _service(section: Section) -> Service:
+def read_service(section: Section) -> Service:
     fields = section.fields("id", "process", *AMOUNTS)
     return Service(
         id=fields["id"].id(MAX_SERVICE_ID_BYTES),

@@ -12,11 +12,11 @@ from msgspec import Meta
 from smcn_bridge.rfid.presence import ABSENCE_S
 from smcn_edge.drivers.opcua import mapping
 from smcn_edge.drivers.opcua.mapping import JobMapping, StateMapping
+from smcn_twin.files.layout import read_service
 from smcn_twin.files.place import quoted
-from smcn_twin.files.section import AMOUNT, BUFFER, FLAG, POINT, TEXT, Section, Shape, whole
-from smcn_twin.files.services import AMOUNTS
+from smcn_twin.files.section import BUFFER, FLAG, POINT, TEXT, Section, Shape, whole
 from smcn_twin.files.text import read_text
-from smcn_twin.model.ids import MAX_SERVICE_ID_BYTES, WAREHOUSE
+from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.plant import Point, Service
 
 MAX_SERVERS = 128
@@ -175,12 +175,7 @@ def _machine(fields: Mapping[str, Section]) -> MachineSettings:
 def _services(section: Section) -> tuple[Service, ...]:
     services: dict[str, Service] = {}
     for item in section.items():
-        fields = item.fields("id", "process", *AMOUNTS)
-        service = Service(
-            id=fields["id"].id(MAX_SERVICE_ID_BYTES),
-            process=fields["process"].id() if fields["process"].given else None,
-            **{key: fields[key].get(AMOUNT, 0.0) for key in AMOUNTS},
-        )
+        service = read_service(item)
         if services.setdefault(service.id, service) is not service:
             raise item.place.fault(f"duplicate id: {service.id!r} is listed already")
     return tuple(services.values())
