@@ -20,7 +20,12 @@ from smcn_twin.configure.problem import Problem
 from smcn_twin.configure.selection import Report, Selection
 from smcn_twin.configure.solve import solve, warm_up
 from smcn_twin.files.plant import load_plant
-from smcn_twin.model.plant import Limits, Plant, Service, Vertex
+from smcn_twin.mirror import decisions, events
+from smcn_twin.mirror.state import Mirror
+from smcn_twin.model.order import Order
+from smcn_twin.model.plant import Limits, Plant, Product, Service, Step, Vertex
+from smcn_twin.model.report import DeviceReport
+from smcn_twin.planner import Planner
 
 T = TypeVar("T")
 
@@ -123,10 +128,45 @@ def vertex_events() -> Row:
     return Row(f"one vertex event, {LARGE_CELLS:,} cells", "≤ 2 ms", result, exact and p99_ms <= 2)
 
 
+def live_events() -> Row:
+    """The same in the twin: from a machine's report to a checked plan, for five parts that pass its cell."""
+    plant = random_plant(LARGE_CELLS, 0)
+    ride = Service("1", 13, 87, 383, 134, 2.5)
+    systems = [vertex.id for vertex in plant.vertices.values() if vertex.kind == "system"]
+    vehicles = {f"v{system}": Vertex(f"v{system}", "vehicle", system, (ride,)) for system in systems}
+    plant, mirror, planner = replace(plant, vertices=plant.vertices | vehicles), Mirror(), Planner()
+    product = Product("p", tuple(Step(f"c{cell}") for cell in random.Random(0).sample(range(LARGE_CELLS), 4)))
+
+    def event(*happenings: events.Event) -> None:
+        causes = [cause for each in happenings for cause in mirror.apply(each, 0.0) or ()]
+        plan = planner.plan(decisions.snapshot(mirror, 0.0), mirror.plan, causes)
+        mirror.apply(events.Planned(plan, 0.0), 0.0)
+
+    hellos = (
+        events.Reported("g", 0, DeviceReport(vertex.id, "online", vertex, plant.system_of(vertex.id)))
+        for vertex in plant.vertices.values()
+        if vertex.is_device
+    )
+    event(events.Started(1, plant), events.GatewaySeen("g", "", True, True), *hellos)
+    event(events.OrderPlaced(Order("o", "p", 5), product))
+    event(*decisions.issues(mirror))
+    times_ms = []
+    for number in range(REPEATS // 2):
+        machine = mirror.plan.operations[number % len(mirror.plan.operations)].vertex
+        for report in (DeviceReport(machine, "failed"), DeviceReport(machine, "online")):
+            times_ms.append(timed(partial(event, events.Reported("g", 0, report)))[1])
+    return Row(
+        "the same, to a checked plan in the twin",
+        "median ≤ 2 ms",
+        latency(times_ms)[0],
+        statistics.median(times_ms) <= 2,
+    )
+
+
 def main() -> int:
     warm_up("atc")
     warm_up("exact")
-    return conclude([engine_factory(), small_plants(), large_plants(), vertex_events()])
+    return conclude([engine_factory(), small_plants(), large_plants(), vertex_events(), live_events()])
 
 
 if __name__ == "__main__":

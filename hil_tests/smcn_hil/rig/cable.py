@@ -64,9 +64,8 @@ class Cable:
         try:
             setattr(self._open(), line.name, self._levels[line.name])
         except (OSError, ValueError) as error:
-            raise Failure(
-                f"{line.name.upper()} of {self._board.port()} cannot be set: {explain(error)}"
-            ) from None
+            name = f"{line.name.upper()} of {self._board.port()}"
+            raise Failure(f"{name} cannot be set: {explain(error)}") from None
 
     def close(self) -> None:
         port, self._port = self._port, None

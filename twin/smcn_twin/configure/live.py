@@ -1,7 +1,7 @@
 """Configures the parts of a running shop, one after another, each against the queues of those before it."""
 
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from msgspec.structs import astuple
@@ -60,8 +60,8 @@ class _Pass:
         }
         self._repaired = {repair.machine for repair in repairs}
         self._by_step: dict[Step, _Offer] = {}
-        self._by_system = {system: self._offer(uses) for system, uses in repertoire.rides.items()}
-        self._borrowed = self._offer(use for offer in self._by_system.values() for use in offer.uses)
+        self._by_system: dict[str, _Offer] = {}
+        self._can_move = any(use.vertex in shop.online for use in self._all_rides())
         self._queues = Queues(repertoire)
         for repair in repairs:
             self._queues.wait_s[repair.machine] += max(0.0, repair.end - shop.now)
@@ -70,7 +70,7 @@ class _Pass:
                 self._queues.wait_s[use.vertex] += max(0.0, demand.since + use.kpis.time_s - shop.now)
 
     def configure(self, demand: Demand) -> Itinerary:
-        part, running, can_move = demand.part, self._running(demand), self._borrowed.is_online
+        part, running, can_move = demand.part, self._running(demand), self._can_move
         place = part.leg.target if part.leg else part.place
         steps = self._steps(demand, part.step + len(running), place)
         returns = can_move and (part.ticket not in self.blocked or bool(steps) or self._is_in_the_way(place))
@@ -95,6 +95,9 @@ class _Pass:
         by_name: dict[tuple[str, str] | None, Use] = {(use.vertex, use.service): use for use in usable}
         return _Offer(usable, by_name, any(use.vertex in online for use in usable))
 
+    def _all_rides(self) -> Iterable[Use]:
+        return chain.from_iterable(self._repertoire.rides.values())
+
     def _running(self, demand: Demand) -> list[Use]:
         part = demand.part
         if part.service is None:
@@ -115,24 +118,29 @@ class _Pass:
                     self.blocked[ticket] = reason
                     return groups
                 self.awaiting.setdefault(ticket, f"{reason} until one is repaired")
-            if not self._borrowed.is_online:
+            if not self._can_move:
                 offer = self._offer(use for use in offer.uses if use.vertex == place)
                 if not offer.uses:
                     self.blocked[ticket] = "no vehicle is online"
                     return groups
             planned = offer.by_name.get(self._planned.get((ticket, number)))
             groups.append(Group(offer.uses, planned, None if groups else place))
-        if not self._borrowed.is_online and place != WAREHOUSE:
+        if not self._can_move and place != WAREHOUSE:
             self.blocked[ticket] = "no vehicle is online"
         return groups
 
     def _ride(self, ticket: int, carrier: str, place: str) -> Group:
         offer = self._by_system.get(carrier)
-        if offer is None or not offer.is_online:
-            offer = self._borrowed
-        elif any(use.vertex == place for use in offer.uses):
+        if offer is None:
+            own = self._offer(self._repertoire.rides.get(carrier, ()))
+            offer = self._by_system[carrier] = own if own.is_online else self._offer(self._all_rides())
+        if (
+            place in self._plant.vehicles
+            and self._plant.system_of(place) == carrier
+            and place in self._shop.online
+        ):
             # A part stranded on a vehicle that has been repaired leaves on that vehicle.
-            offer = self._offer(use for use in offer.uses if use.vertex == place)
+            offer = self._offer([use for use in offer.uses if use.vertex == place] or offer.uses)
         return Group(offer.uses, offer.by_name.get(self._planned.get((ticket, carrier))))
 
     def _is_in_the_way(self, place: str) -> bool:

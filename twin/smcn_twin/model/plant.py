@@ -166,6 +166,10 @@ class Plant(Struct, frozen=True, omit_defaults=True, dict=True):
         return known[source, target]
 
     @cached_property
+    def vehicles(self) -> frozenset[str]:
+        return frozenset(name for name, vertex in self.vertices.items() if vertex.kind == "vehicle")
+
+    @cached_property
     def _systems(self) -> dict[str, str]:
         roots = ((name, vertex) for name in self.vertices for vertex in self.lineage(name))
         return {name: vertex.id for name, vertex in roots if vertex.kind == "system"}

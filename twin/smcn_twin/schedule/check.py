@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import pairwise
 from math import inf
 
@@ -130,9 +131,12 @@ def _machines(plan: Plan) -> Iterator[str]:
 
 def _vehicles(shop: Shop, plan: Plan, fresh: Sequence[Operation | Move]) -> Iterator[str]:
     plant = shop.plant
-    served = {
-        v.parent for name in shop.online if (v := plant.vertices[name]).kind == "vehicle" and v.services
-    }
+
+    @cache
+    def has_a_vehicle(system: str | None) -> bool:
+        fleet = (plant.vertices[name] for name in plant.vehicles & shop.online)
+        return any(vehicle.parent == system and vehicle.services for vehicle in fleet)
+
     new = {_trip(move): move for move in fresh if isinstance(move, Move)}
     loads = Counter(map(_trip, plan.moves))
     free_at: dict[str, float] = {}
@@ -148,7 +152,7 @@ def _vehicles(shop: Shop, plan: Plan, fresh: Sequence[Operation | Move]) -> Iter
                 yield f"{name} makes two trips at once"
             if end > start and load > (vehicle.capacity or 1):
                 yield f"{name} carries too much"
-            if vehicle.parent != system and system in served and source != name:
+            if vehicle.parent != system and source != name and has_a_vehicle(system):
                 yield f"{name} picks up outside its system"
             carry_s = service.process_s + plant.travel_s(source, target)
             if move.loaded < start + service.setup_s - SLACK_S or end < move.loaded + carry_s - SLACK_S:

@@ -52,11 +52,11 @@ def compared(shop: Shop, plan: Plan, previous: Plan) -> Plan:
 
 def assessed(shop: Shop, plan: Plan, began: float, planned_end: float) -> Recovery:
     """A plan that leaves steps undone has no makespan, and so no resilience."""
-    end, vertices = _end(shop, plan), shop.plant.vertices
+    end, vehicles = _end(shop, plan), shop.plant.vehicles
     steps = sum(len(each.product.route) - each.part.step for each in shop.demands if not each.cancelled)
     is_whole = not plan.blocked or len(plan.operations) >= steps
-    online = sum(vertices[name].kind == "machine" for name in shop.online)
-    failed = sum(vertices[name].kind == "machine" for name in shop.outages)
+    online = len(shop.online) - len(vehicles & shop.online)
+    failed = len(shop.outages.keys() - vehicles)
     back = sum(repair.end <= end for repair in plan.repairs)
     rho = resilience(planned_end - began, end - began) if is_whole else 0.0
     return Recovery(began, planned_end, rho, integrity(online + failed, online + back))
