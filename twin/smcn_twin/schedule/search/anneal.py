@@ -14,9 +14,11 @@ from smcn_twin.schedule.search.trials import propose
 
 
 class Cooling(NamedTuple):
+    enough: Cost
+    """The cooling ends early when it meets this."""
+    trials: int
     hot: float
     cold: float
-    trials: int
     flow_weight: float
     """What a unit of any job's time in the shop adds to the energy. It leads across plateaus of tardiness."""
 
@@ -29,14 +31,13 @@ def anneal(
     present: Agenda,
     trial: Agenda,
     cooling: Cooling,
-    bound: Cost,
     dice: Dice,
     moves: Ints,
     limit: Ints,
 ) -> None:
     """Cool once from `best`, and write each better agenda to it. `present` and `trial` are working space.
 
-    Ends early when tardiness meets its `bound`, or when moves[0] reaches limit[0].
+    moves[0] counts on from earlier rounds, and no further than limit[0], which another thread may lower.
     """
     record, flow = run_agenda(shop, floor, best)
     energy = record[0] + cooling.flow_weight * flow
@@ -44,7 +45,7 @@ def anneal(
     run_agenda(shop, floor, present)
     temperature, factor = cooling.hot, (cooling.cold / cooling.hot) ** (1 / cooling.trials)
     now, finish = moves[0], moves[0] + cooling.trials
-    while now < min(finish, limit[0]) and not meets(record, (bound[0], np.inf)):
+    while now < min(finish, limit[0]) and not meets(record, cooling.enough):
         now += 1
         temperature *= factor
         copy_agenda(present, trial)

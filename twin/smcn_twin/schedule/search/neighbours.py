@@ -10,7 +10,7 @@ from smcn_twin.schedule.search.chance import Dice, uniform
 from smcn_twin.schedule.search.graph import Indices, Plan, Shop
 from smcn_twin.schedule.search.moves import may_lead
 
-SAMPLE = 100
+SAMPLE = 64
 """Of a longer path only about this many operations are tried, which bounds the time of one move."""
 
 Move = tuple[float, int, int, int]

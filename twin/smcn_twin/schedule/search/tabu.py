@@ -1,10 +1,12 @@
-"""Tabu search for a shorter plan in which no job is later than its deadline."""
+"""Tabu search on the longest path, where each job's sink has a tail that stands for its deadline."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from smcn_twin.schedule.problem import Ints
+from smcn_twin.schedule.problem import Floats, Ints
 from smcn_twin.schedule.search.bare import bare_kernel, inlined
-from smcn_twin.schedule.search.chance import uniform
+from smcn_twin.schedule.search.chance import Dice, uniform
 from smcn_twin.schedule.search.graph import Plan, Shop
 from smcn_twin.schedule.search.moves import copy_plan, move
 from smcn_twin.schedule.search.neighbours import Memory, best_move
@@ -12,67 +14,75 @@ from smcn_twin.schedule.search.timing import Cost, beats, cost_of, meets, update
 
 TENURE = 0.3
 """A ban lasts one to four times this share of the critical path's length."""
-NOISE = 0.1
-FATIGUE = 0.015
+NOISE = 0.15
+FATIGUE = 0.007
 """What a move adds to its operation's later scores. Like the noise, it is a share of the usual duration."""
-REST_MOVES = 256
-RECOVERY = 0.95
-"""The share of fatigue that is left after each REST_MOVES."""
+SPELL = 64
+"""After this many moves fatigue fades, and pulled deadlines are drawn again."""
+FADING = 0.995
 MARGIN = 1e-12
 """Keeps a job that just meets its deadline from tying with the job that sets the makespan."""
 
 
+class Aim(NamedTuple):
+    enough: Cost
+    """The search ends when it meets this."""
+    patience: int
+    """Or after this many moves without gain."""
+    unit: float
+    """The usual duration of an operation."""
+    pull: float
+    """By up to this, a job is asked to be less tardy than in the best plan. With none, the makespan leads."""
+    leeway: Floats
+    """[jobs]: how many pulls each gets back, so that a light job can give way to a heavy one."""
+
+
 @bare_kernel
 def tabu_search(
-    shop: Shop,
-    plan: Plan,
-    best: Plan,
-    memory: Memory,
-    bound: Cost,
-    unit: float,
-    patience: int,
-    moves: Ints,
-    limit: Ints,
+    shop: Shop, plan: Plan, best: Plan, memory: Memory, aim: Aim, moves: Ints, limit: Ints
 ) -> None:
-    """Walk from `plan`, a copy of `best`, and write each better plan to `best`. `unit` is the usual duration.
+    """Walk from `plan`, a copy of `best`, and write each better plan to `best`.
 
-    Ends at the `bound`, after `patience` moves without gain, or when moves[0] reaches limit[0], which
-    another thread may lower.
+    moves[0] counts on from earlier rounds, and no further than limit[0], which another thread may lower.
     """
-    nodes, operations = plan.nodes, len(plan.order)
     record, now = cost_of(shop, best), moves[0]
-    give_up = now + patience
-    _set_deadlines(shop, plan, record[1])
-    while now < min(give_up, limit[0]) and not meets(record, bound):
+    give_up, stale = now + aim.patience, True
+    while now < min(give_up, limit[0]) and not meets(record, aim.enough):
         now += 1
-        if now % REST_MOVES == 0:
-            for index in range(operations):
-                memory.fatigue[index] *= RECOVERY
+        if now % SPELL == 0:
+            stale |= aim.pull > 0
+            for index in range(len(plan.order)):
+                memory.fatigue[index] *= FADING
+        if stale:
+            _set_deadlines(shop, plan, best, record[1], aim, memory.dice)
+            stale = False
         length = _trace_path(shop, plan, memory)
-        score, operation, option, after = best_move(shop, plan, memory, length, now, record[1], NOISE * unit)
+        score, operation, option, after = best_move(
+            shop, plan, memory, length, now, record[1], NOISE * aim.unit
+        )
         if score == np.inf:
             continue
         tenure = (1 + TENURE * length) * (1 + 3 * uniform(memory.dice))
-        memory.banned_until[nodes[operation].option] = now + int(tenure)
-        memory.fatigue[operation] += FATIGUE * unit
+        memory.banned_until[plan.nodes[operation].option] = now + int(tenure)
+        memory.fatigue[operation] += FATIGUE * aim.unit
         first, last = move(shop, plan, memory.path, operation, option, after)
         update_ends(plan, first)
         update_tails(plan, last)
         cost = cost_of(shop, plan)
         if beats(cost, record):
-            record, give_up = cost, now + patience
+            record, give_up, stale = cost, now + aim.patience, True
             copy_plan(plan, best)
-            _set_deadlines(shop, plan, record[1])
     moves[0] = now
 
 
 @inlined
-def _set_deadlines(shop: Shop, plan: Plan, makespan: float) -> None:
-    """Give each sink a tail, so that a job that gets tardier than it is now makes a path above `makespan`."""
+def _set_deadlines(shop: Shop, plan: Plan, best: Plan, makespan: float, aim: Aim, dice: Dice) -> None:
+    """Give each sink a tail, so that the path of a job that misses its deadline passes a common horizon."""
+    horizon = makespan + 3 * aim.pull - MARGIN * abs(makespan)
     for job in range(len(shop.last)):
-        node = plan.nodes[shop.last[job]]
-        deadline = max(shop.due[job], node.end + node.outbound)
-        plan.nodes[node.job_next].tail = max(makespan - deadline - MARGIN * abs(makespan), 0.0)
+        node = best.nodes[shop.last[job]]
+        asked = node.end + node.outbound + aim.pull * (aim.leeway[job] - uniform(dice))
+        plan.nodes[node.job_next].tail = max(horizon - max(shop.due[job], asked), 0.0)
     update_tails(plan, len(plan.order) - 1)
 
 

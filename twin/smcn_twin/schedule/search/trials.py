@@ -9,7 +9,7 @@ from smcn_twin.schedule.search.graph import Shop
 
 SWAP, SHIFT, TRANSFER = 0.15, 0.15, 0.35
 """The shares of trials that swap two jobs, shift a job, and change an option. The rest reorder a queue."""
-STRAY = 0.2
+STRAY = 0.1
 """The share that begins at any operation, since one that holds nobody up may stand where another should."""
 
 

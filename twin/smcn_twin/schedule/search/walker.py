@@ -10,21 +10,24 @@ from smcn_twin.schedule.search.chance import Dice, uniform
 from smcn_twin.schedule.search.construct import build_plan
 from smcn_twin.schedule.search.graph import Plan, Shop, empty_plan
 from smcn_twin.schedule.search.neighbours import Memory
-from smcn_twin.schedule.search.tabu import tabu_search
+from smcn_twin.schedule.search.tabu import Aim, tabu_search
 from smcn_twin.schedule.search.timing import Cost, beats, cost_of, meets
 
-FIRST_PATIENCE, PATIENCE = 100, 15_000
+FIRST_PATIENCE, PATIENCE = 1000, 15_000
 """After this many moves without gain, tabu search returns to its best plan."""
-THRIFT = 0.035
-MAX_THRIFT = 2.0
-"""Machine time weighs THRIFT over the share of the makespan that lies above the load, up to this."""
+THRIFT, MAX_THRIFT = 0.04, 2.0
+"""Machine time weighs THRIFT over the share of the makespan that lies above the load, up to the limit."""
 FIRST_TRIALS = 10
 """The length of the first cooling, for each operation."""
 GROWTH = 1.5
-PG = 4
+"""Each cooling is this much longer than the last, since nobody knows when the search will be stopped."""
 HOT, COLD = 0.5, 0.02
 """Temperatures, as shares of what it costs when a job of the usual weight loses the usual duration."""
-FLOW = 0.05
+FLOW = 0.1
+PULL = 1.5
+"""In usual durations."""
+LEEWAY, MAX_LEEWAY = 0.45, 3.0
+"""That of a job of the usual weight, and of the lightest."""
 
 
 class Walker:
@@ -33,8 +36,10 @@ class Walker:
         self.moves = np.zeros(1, np.int64)
         self._problem, self._shop, self._bound, self._dice = problem, shop, bound, dice
         self._unit = float(np.minimum.reduceat(shop.duration, problem.option_start[:-1]).mean()) or 1.0
-        operations, options = len(start.order), len(shop.machine)
+        self._weight = float(np.median(shop.weight[shop.weight > 0])) if shop.weight.any() else 1.0
+        self._leeway = LEEWAY / np.maximum(shop.weight / self._weight, LEEWAY / MAX_LEEWAY)
         self._worth = shop.duration * ((1 + bound.price * len(bound.price)) / 2)[problem.machine]
+        operations, options = len(start.order), len(shop.machine)
         self._memory = Memory(
             path=np.zeros(operations, np.uint32),
             near=shop.machine + np.uint32(operations),
@@ -55,41 +60,33 @@ class Walker:
     def walk(self, limit: Ints) -> None:
         """Until the plan is optimal or `moves` reaches limit[0], which another thread may lower."""
         trials, patience = FIRST_TRIALS * len(self.best.order), FIRST_PATIENCE
+        on_time = self._bound.cost[0], np.inf
         while self.moves[0] < limit[0] and not self.optimal:
-            if not meets(self.cost, (self._bound.cost[0], np.inf)):
-                self._anneal(trials, limit)
-                self._shorten(trials // 20, limit)
-                trials = int(trials * GROWTH)
+            if meets(self.cost, on_time):
+                self._tabu(self._bound.cost, 0.0, patience, limit)
+                patience = PATIENCE
             else:
-                self._shorten(patience, limit)
-                patience = min(patience * PG, PATIENCE)
+                self._tabu(on_time, PULL * self._unit, trials // 3, limit)
+                self._anneal(on_time, trials, limit)
+                self._tabu(self._bound.cost, 0.0, trials // 30, limit)
+                trials = int(trials * GROWTH)
 
-    def _shorten(self, patience: int, limit: Ints) -> None:
+    def _tabu(self, enough: Cost, pull: float, patience: int, limit: Ints) -> None:
         """Machine time counts for more the nearer the makespan is to the load, and varies between rounds."""
-        makespan, earliest = self.cost[1], float(self._problem.release.min())
-        slack = max(makespan - self._bound.load, 0) / (makespan - earliest or 1)
+        makespan, opening = self.cost[1], float(self._problem.release.min())
+        slack = (makespan - self._bound.load) / (makespan - opening or 1)
         thrift = THRIFT / max(slack, THRIFT / MAX_THRIFT) * 2 ** (uniform(self._dice) - 0.5)
         np.multiply(self._worth, thrift, out=self._memory.charge)
-        plan = self.best.copy()
-        tabu_search(
-            self._shop,
-            plan,
-            self.best,
-            self._memory,
-            self._bound.cost,
-            self._unit,
-            patience,
-            self.moves,
-            limit,
-        )
+        aim = Aim(enough, patience, self._unit, pull, self._leeway)
+        tabu_search(self._shop, self.best.copy(), self.best, self._memory, aim, self.moves, limit)
 
-    def _anneal(self, trials: int, limit: Ints) -> None:
-        shop = self._shop
-        weight = float(np.median(shop.weight[shop.weight > 0]))
-        cooling = Cooling(HOT * weight * self._unit, COLD * weight * self._unit, trials, FLOW * weight)
+    def _anneal(self, enough: Cost, trials: int, limit: Ints) -> None:
+        if self.moves[0] >= limit[0]:
+            return
+        shop, loss = self._shop, self._weight * self._unit
+        cooling = Cooling(enough, trials, HOT * loss, COLD * loss, FLOW * self._weight)
         best, present, trial = (agenda_of(self.best, len(shop.last)) for _ in range(3))
-        floor = floor_of(self._problem)
-        anneal(shop, floor, best, present, trial, cooling, self._bound.cost, self._dice, self.moves, limit)
+        anneal(shop, floor_of(self._problem), best, present, trial, cooling, self._dice, self.moves, limit)
         plan = build_plan(
             shop, empty_plan(self._problem), best.order.astype(np.int64), best.option.astype(np.int64)
         )
