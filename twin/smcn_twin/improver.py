@@ -42,7 +42,7 @@ def improve(
         return None
     recovery = plan.recovery
     if recovery and any(cause.is_failure for cause in plan.causes):
-        recovery = assessed(shop, best, recovery.began, recovery.planned_end)
+        recovery = assessed(shop, best, recovery.entered, recovery.planned_end)
     causes = (Cause(f"a search has {gain}", best.scope),)
     return checked(shop, replace(best, version=plan.version + 1, causes=causes, recovery=recovery))
 

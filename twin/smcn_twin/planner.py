@@ -27,8 +27,10 @@ class Planner:
         last, repertoire = self._repertoire, self.repertoire(shop)
         if last and last is not repertoire and not _same_scale(last, repertoire):
             causes = [*causes, Cause("the range of the services has changed")]
+        # Where a search has chosen the services, only an event at a vertex is a reason to choose again.
         keeps_services = previous.is_searched and shop.plant.objective == "time"
-        plan = self.draft(shop, previous, () if keeps_services else causes, next(repair_orders(shop)))
+        reasons = [cause for cause in causes if cause.vertex or not keeps_services]
+        plan = self.draft(shop, previous, reasons, next(repair_orders(shop)))
         return checked(shop, compared(shop, replace(plan, causes=tuple(causes)), previous))
 
     def draft(self, shop: Shop, previous: Plan, causes: Sequence[Cause], repairs: Sequence[Repair]) -> Plan:

@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from smcn_twin.model.plant import Limits
-from twin.tests.shops import JOHNSON, machine, small_plant, without
+from twin.tests.shops import JOHNSON, busy_shop, machine, small_plant, vehicle, without
 from twin.tests.world import World
 
 
@@ -136,3 +136,69 @@ def test_a_late_job_causes_a_plan_only_past_the_threshold_and_ever_more_seldom(t
     world.order("o", "bar", 1)
     world.run_to_the_end()
     assert [cause.text for plan in world.plans for cause in plan.causes].count("o.1 is late on saw1") == plans
+
+
+@pytest.mark.parametrize(("first_s", "then_s", "stays"), [(10, 9000, False), (None, 10, True)])
+def test_a_revised_repair_time_is_planned_for(first_s, then_s, stays):
+    world = busy_shop(product="bar")
+    for repair_s in (first_s, then_s):
+        world.devices["saw1"].fail(repair_s)
+        world.run(1)
+    plan = world.plans[-1]
+    assert (plan.repairs[0].start, plan.repairs[0].end) == (51, 52 + then_s)
+    assert any(op.vertex == "saw1" for op in plan.operations) == stays
+
+
+def test_a_crew_gets_on_with_its_repair_while_plans_and_estimates_keep_coming():
+    world = busy_shop(product="bar", crews=1)
+    world.devices["mill1"].fail(2000)
+    for number in range(10):
+        world.run(60)
+        world.order(f"more {number}", "bar", 1)
+    world.devices["mill1"].fail(1400)
+    world.devices["mill2"].fail(5)
+    world.run(1)
+    assert [(each.start, each.end) for each in world.plans[-1].repairs] == [(51, 2051), (2051, 2056)]
+
+
+def test_work_leaves_a_failed_machine_at_once_even_where_a_search_chose_it():
+    world = busy_shop(objective="time", caps=Limits(cost=9999))
+    world.mirror.plan = replace(world.mirror.plan, is_searched=True)
+    world.devices["mill1"].fail(20_000)
+    world.run(1)
+    assert "mill1" not in {op.vertex for op in world.plans[-1].operations}
+
+
+@pytest.mark.parametrize("name", ["saw1", "cart2"])
+def test_work_does_not_stay_queued_behind_a_job_that_hangs(name):
+    world = World(small_plant(vehicle("cart3", "annex")))
+    world.devices[name].finish = lambda command: None
+    world.order("o", "bracket", 6)
+    world.run(5000)
+    assert world.mirror.book.bookings["o"].done == 5
+
+
+def test_new_work_with_a_due_date_passes_a_searched_sequence():
+    world = busy_shop(quantity=12)
+    world.mirror.plan = replace(world.mirror.plan, is_searched=True)
+    world.order("pressing", "bracket", 1, due=500.0)
+    world.run(300)
+    assert world.state("pressing")[0] == "done"
+
+
+def test_resilience_is_about_the_parts_that_were_planned_and_lasts_with_the_outage():
+    world = busy_shop(product="bar")
+    figures = []
+    for names in (["mill1"], ["saw1"], ["mill2"], ["cart1", "cart2"]):
+        for name in names:
+            world.devices[name].fail()
+        world.run(0)
+        figures.append(world.plans[-1].recovery.resilience)
+    assert figures[0] == 1 > figures[1] == figures[2] > figures[3] == 0
+
+    world = busy_shop(product="bar")
+    world.devices["mill1"].fail()
+    world.gateways["annex"].deliver(1)
+    world.order("more", "bar", 50)
+    world.run(0)
+    assert (len(world.plans[-1].causes), world.plans[-1].recovery.resilience) == (3, 1)

@@ -50,7 +50,9 @@ class PlanView(BaseModel):
     now: str
     moved: int = Field(description="Operations that are on another machine than in the plan before.")
     repairs: list[RepairView] = Field(description="The advice: which failed machine to repair when.")
-    resilience: float | None = Field(description="After the latest failure, while any device has failed.")
+    resilience: float | None = Field(
+        description="Against the plan before the failure, while any device has failed."
+    )
     integrity: float | None
     operations: list[OperationView]
     moves: list[MoveView]

@@ -66,6 +66,8 @@ class _Pass:
         for repair in repairs:
             self._queues.wait_s[repair.machine] += max(0.0, repair.end - shop.now)
         for demand in shop.demands:
+            if demand.overrun_s:
+                self._queues.wait_s[demand.part.worker] += demand.overrun_s
             for use in self._running(demand):
                 self._queues.wait_s[use.vertex] += max(0.0, demand.since + use.kpis.time_s - shop.now)
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 from smcn_twin.mirror.book import Booking, Tracked
 from smcn_twin.mirror.events import PartCleared, PartsIssued
+from smcn_twin.mirror.overruns import overrun_s
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
@@ -75,6 +76,7 @@ def snapshot(mirror: Mirror, now: float) -> Shop:
             tracked.entered,
             tracked.booking.order.due,
             tracked.booking.order.urgent,
+            overrun_s(mirror, tracked, now),
         )
         for tracked in mirror.book.in_order()
     )
@@ -166,10 +168,12 @@ def _outage(mirror: Mirror, name: str, now: float) -> Outage:
     plant, fault = mirror.equipment.plant, mirror.equipment.fault_of(name)
     if not fault or not fault.report.repair_s or fault.is_overdue or plant.vertices[name].kind != "machine":
         return Outage()
-    repair_s = max(0.0, fault.report.repair_s)
-    if plant.crews is None:
-        return Outage(repair_s, fault.at)
-    starts = (repair.start for repair in mirror.plan.repairs if repair.machine == name)
-    return Outage(
-        repair_s, next((t for t in starts if fault.at <= t < now - RECONSIDER_SHARE * repair_s), None)
+    advised = (repair.start for repair in mirror.plan.repairs if repair.machine == name)
+    begun = (
+        fault.since if plant.crews is None else next((t for t in advised if fault.since <= t <= now), None)
     )
+    if begun is None:
+        return Outage(max(0.0, fault.report.repair_s))
+    # The controller gives the time that is left, and may have done so again since the repair began.
+    repair_s = max(0.0, fault.report.repair_s) + max(0.0, fault.at - begun)
+    return Outage(repair_s, begun, plant.crews is not None and now - begun <= RECONSIDER_SHARE * repair_s)

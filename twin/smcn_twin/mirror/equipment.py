@@ -34,6 +34,8 @@ class Sighting(Struct):
 
     report: DeviceReport
     at: float
+    since: float
+    """When it first had this status."""
     refusal: str | None = None
     """Why it cannot join the plant."""
     is_overdue: bool = False
@@ -96,7 +98,9 @@ class Equipment:
             report = replace(report, vertex=last.report.vertex, system=last.report.system)
         if report.vertex is None or report.vertex.id != name or (last and last.report == report):
             return None
-        sighting = self.sightings[name][gateway] = Sighting(report, at)
+        sighting = self.sightings[name][gateway] = Sighting(report, at, at)
+        if last and last.report.status == report.status:
+            sighting.since = last.since
         before = self.plant.vertices
         joined = self._join(sighting, before)
         if any(before.get(key) != vertex for key, vertex in joined.items()) and self._speaks_for(
@@ -107,6 +111,8 @@ class Equipment:
         if self.plant.vertices is not before:
             self.revision += 1
             return [self._cause(name, "has other services" if name in before else "has joined")]
+        if not causes and self.fault_of(name) is sighting:
+            return [replace(self._cause(name, "has news of its repair"), is_failure=True)]
         return causes
 
     def set_maintenance(self, name: str, on: bool) -> list[Cause]:

@@ -9,6 +9,7 @@ from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.report import TagReport
 
 MAX_ALARMS = 1000
+SPARE_BINDINGS = 1000
 RETURN_S = 60.0
 """A tag that is read this soon after its part has left the shop is still on that part."""
 
@@ -52,6 +53,10 @@ class Tags:
         ):
             current.tag = None
         tracked.tag, self._bearers[tag] = tag, tracked
+        if len(self._bearers) > 2 * len(self._book.tracked) + SPARE_BINDINGS:
+            self._bearers = {
+                key: each for key, each in self._bearers.items() if self.bearer(key, tracked.since)
+            }
 
     def see(self, report: TagReport, at: float, may_alarm: bool) -> None:
         tag, place, self.raised = report.tag_id, report.place, None

@@ -40,6 +40,11 @@ class Part(Struct, frozen=True, omit_defaults=True):
     """Set while it is claimed or carried."""
 
     @property
+    def worker(self) -> str:
+        """The machine or vehicle that is busy with it, if one is."""
+        return self.leg.vehicle if self.leg else self.place
+
+    @property
     def slots(self) -> tuple[str, ...]:
         """The places where it takes up room: where it stands, and where a slot is reserved for it."""
         if self.leg is None:

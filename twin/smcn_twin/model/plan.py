@@ -44,10 +44,10 @@ class Repair(Struct, frozen=True):
 
 
 class Recovery(Struct, frozen=True):
-    """How a plan takes the latest failure, by equations 1 and 2 of Feng et al. (2022)."""
+    """How a plan takes the failures that it has to live with, by equations 1 and 2 of Feng et al. (2022)."""
 
-    began: float
-    """When the oldest of the parts entered the shop."""
+    entered: tuple[float, float]
+    """When the first and the last of the parts entered the shop that were planned before the failure."""
     planned_end: float
     """When the plan before the failure would have finished them."""
     resilience: float

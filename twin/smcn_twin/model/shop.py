@@ -26,6 +26,8 @@ class Demand(Struct, frozen=True):
     entered: float = 0.0
     due: float | None = None
     urgent: bool = False
+    overrun_s: float = 0.0
+    """How late its work under way is. The best guess is that it will take as long again."""
 
 
 class Outage(Struct, frozen=True):
@@ -34,7 +36,9 @@ class Outage(Struct, frozen=True):
     repair_s: float | None = None
     """None if nobody knows when it returns."""
     begun: float | None = None
-    """When its repair began. None while the crews are still free to take another first."""
+    """When its repair began. `repair_s` counts from then."""
+    can_wait: bool = True
+    """Whether its crew may still be sent to another machine first."""
 
 
 class Shop(Struct, frozen=True):

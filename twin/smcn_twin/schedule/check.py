@@ -115,11 +115,13 @@ def _repairs(shop: Shop, plan: Plan) -> Iterator[str]:
             or abs(repair.end - repair.start - outage.repair_s) > SLACK_S
         ):
             yield f"the repair of {repair.machine} does not take its repair time"
-        elif outage.begun is None:
+        elif repair.start == outage.begun:
+            continue
+        elif outage.begun is None or outage.can_wait:
             at_work = sum(other.start <= repair.start < other.end - SLACK_S for other in plan.repairs)
             if repair.start < shop.now - SLACK_S or at_work > (shop.plant.crews or inf):
                 yield f"no crew is free for {repair.machine} at that time"
-        elif repair.start != outage.begun:
+        else:
             yield f"the repair of {repair.machine} has begun, and is not kept"
 
 

@@ -54,7 +54,9 @@ class _Run:
             if demand.part.leg:
                 under_way[demand.part.leg, demand.part.state == "carried"].append(task)
             elif demand.part.state == "running":
-                self._operate(self._place(demand.part.place), task, demand.since)
+                self._operate(
+                    self._place(demand.part.place), task, demand.since, self._now + demand.overrun_s
+                )
             else:
                 self._wait(task, self._place(demand.part.place))
         for (leg, is_loaded), tasks in under_way.items():
@@ -72,7 +74,7 @@ class _Run:
             may_be_stuck = False
             for place in woken:
                 if place.queue and not place.working and not place.is_down:
-                    self._operate(place, self._tasks[heappop(place.queue)], self._now)
+                    self._operate(place, self._tasks[heappop(place.queue)], self._now, self._now)
                 may_be_stuck |= not place.active and place.room < 1
             woken.clear()
             if may_be_stuck:
@@ -125,13 +127,13 @@ class _Run:
         if not lane.vehicle.trips:
             self._woken_vehicles.add(lane.vehicle)
 
-    def _operate(self, place: Place, task: Task, start: float) -> None:
+    def _operate(self, place: Place, task: Task, start: float, not_before: float) -> None:
         assert task.use is not None
         end = start + task.use.kpis.time_s
         self.operations.append(Operation(task.ticket, task.step, place.name, task.use.service, start, end))
         place.working += 1
         place.active += 1
-        self._at(end, self._finish, place, task.following)
+        self._at(max(end, not_before), self._finish, place, task.following)
 
     def _finish(self, place: Place, following: Task) -> None:
         place.working -= 1
@@ -178,11 +180,12 @@ class _Run:
     ) -> None:
         vehicle, source, target = lane.vehicle, lane.source, lane.target
         loaded = start
+        not_before = self._now + tasks[0].itinerary.demand.overrun_s if is_under_way else start
         if not is_loaded:
-            loaded = max(self._now, start + self._plant.travel_s(vehicle.parked, source.name) + lane.setup_s)
+            loaded = max(not_before, start + self._plant.travel_s(vehicle.parked, source.name) + lane.setup_s)
             source.active += len(tasks)
             self._at(loaded, self._load, source, len(tasks))
-        end = max(self._now, loaded + lane.carry_s)
+        end = max(not_before, loaded + lane.carry_s)
         way = (
             source.name,
             target.name,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.plan import Plan, Recovery
 from smcn_twin.model.shop import Demand, Shop
 from smcn_twin.schedule.resilience import integrity, resilience
@@ -40,26 +41,44 @@ def merit(shop: Shop, plan: Plan) -> Merit:
 
 
 def compared(shop: Shop, plan: Plan, previous: Plan) -> Plan:
-    """The plan, with how many operations it moves and how it takes the latest failure."""
+    """The plan, with how many operations it moves and how it takes a failure."""
     machines = {(op.ticket, op.step): op.vertex for op in previous.operations}
     moved = sum(machines.get((op.ticket, op.step), op.vertex) != op.vertex for op in plan.operations)
     recovery = previous.recovery if shop.outages else None
     if any(cause.is_failure for cause in plan.causes):
-        began = min((demand.entered for demand in shop.demands), default=shop.now)
-        recovery = assessed(shop, plan, began, _end(shop, previous))
+        # A further failure is measured against the same plan as the first, while that has parts in the shop.
+        if recovery and any(demand.entered <= recovery.entered[1] for demand in shop.demands):
+            recovery = assessed(shop, plan, recovery.entered, recovery.planned_end)
+        else:
+            planned = {move.ticket for move in previous.moves}
+            times = [each.entered for each in shop.demands if each.part.ticket in planned] or [-1.0]
+            recovery = assessed(shop, plan, (min(times), max(times)), _end(shop, previous))
     return replace(plan, moved=moved, recovery=recovery)
 
 
-def assessed(shop: Shop, plan: Plan, began: float, planned_end: float) -> Recovery:
-    """A plan that leaves steps undone has no makespan, and so no resilience."""
-    end, vehicles = _end(shop, plan), shop.plant.vehicles
-    steps = sum(len(each.product.route) - each.part.step for each in shop.demands if not each.cancelled)
-    is_whole = not plan.blocked or len(plan.operations) >= steps
+def assessed(shop: Shop, plan: Plan, entered: tuple[float, float], planned_end: float) -> Recovery:
+    """A plan that leaves one of those parts unfinished has no makespan, and so no resilience."""
+    tickets = {demand.part.ticket for demand in shop.demands if demand.entered <= entered[1]}
+    end = max([shop.now, *(move.end for move in plan.moves if move.ticket in tickets)])
+    is_whole = tickets.isdisjoint(demand.part.ticket for demand in unfinished(shop, plan))
+    rho = resilience(planned_end - entered[0], end - entered[0]) if is_whole else 0.0
+    vehicles = shop.plant.vehicles
     online = len(shop.online) - len(vehicles & shop.online)
-    failed = len(shop.outages.keys() - vehicles)
     back = sum(repair.end <= end for repair in plan.repairs)
-    rho = resilience(planned_end - began, end - began) if is_whole else 0.0
-    return Recovery(began, planned_end, rho, integrity(online + failed, online + back))
+    return Recovery(
+        entered, planned_end, rho, integrity(online + len(shop.outages.keys() - vehicles), online + back)
+    )
+
+
+def unfinished(shop: Shop, plan: Plan) -> list[Demand]:
+    """The parts that the plan does not bring to the warehouse with every step done."""
+    blocked = [
+        demand for demand in shop.demands if demand.part.ticket in plan.blocked and not demand.cancelled
+    ]
+    homeward = (
+        {(move.ticket, move.step) for move in plan.moves if move.target == WAREHOUSE} if blocked else ()
+    )
+    return [demand for demand in blocked if (demand.part.ticket, len(demand.product.route)) not in homeward]
 
 
 def _end(shop: Shop, plan: Plan) -> float:

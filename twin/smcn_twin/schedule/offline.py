@@ -13,7 +13,7 @@ from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.plant import Plant
 from smcn_twin.model.shop import Demand, Outage, Shop
 from smcn_twin.planner import Planner, checked
-from smcn_twin.schedule.merit import assessed, compared, merit
+from smcn_twin.schedule.merit import assessed, compared, merit, unfinished
 from smcn_twin.schedule.problem import Problem, Schedule, Solver, Stop
 from smcn_twin.schedule.rehearsal import advanced, plan_of, timetable_of
 from smcn_twin.schedule.repairs import repair_orders
@@ -68,9 +68,9 @@ def recover_orders(
         raise InfeasibleError("waiting cannot finish the orders, as a machine with work is never repaired")
     plans = [compared(shop, plan, previous) for plan in plans]
     best = _whole(
-        shop, checked(shop, min(plans, key=lambda p: (_undone(shop, p), merit(shop, p)[1:], p.moved)))
+        shop, checked(shop, min(plans, key=lambda p: (len(unfinished(shop, p)), merit(shop, p)[1:], p.moved)))
     )
-    recovery = assessed(shop, best, 0.0, before.makespan)
+    recovery = assessed(shop, best, (0.0, 0.0), before.makespan)
     moves = past.moves + tuple(move for move in best.moves if not move.is_under_way)
     whole = replace(best, operations=past.operations + best.operations, moves=moves)
     return Recovery(timetable_of(start, whole), recovery.resilience, recovery.integrity, best.moved)
@@ -119,17 +119,7 @@ def starting_shop(plant: Plant, orders: Sequence[Order]) -> Shop:
     )
 
 
-def _undone(shop: Shop, plan: Plan) -> list[Demand]:
-    last_stops = {move.ticket: move for move in plan.moves}
-    return [
-        demand
-        for demand in shop.demands
-        if demand.part.ticket in plan.blocked
-        and not ((move := last_stops.get(demand.part.ticket)) and move.step == len(demand.product.route))
-    ]
-
-
 def _whole(shop: Shop, plan: Plan) -> Plan:
-    for demand in _undone(shop, plan):
+    for demand in unfinished(shop, plan):
         raise InfeasibleError(f"{demand.part.id} cannot be finished: {plan.blocked[demand.part.ticket]}")
     return plan

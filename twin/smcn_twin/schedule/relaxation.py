@@ -36,7 +36,7 @@ class Relaxation:
             part = demand.part
             operations, release = planned[part.ticket], arrivals.get(part.ticket, 0.0) if part.leg else 0.0
             if operations and part.state == "running":
-                release = self._free_at[part.place] = operations.pop(0).end
+                release = self._free_at[part.place] = max(operations.pop(0).end, shop.now + demand.overrun_s)
             if operations:
                 self._jobs.append((demand, len(operations), release))
                 self.operations += operations

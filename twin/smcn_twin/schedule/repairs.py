@@ -1,6 +1,6 @@
 """The orders in which the crews could repair a running shop's failed machines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from heapq import heapreplace
 
 from smcn_twin.model.plan import Repair
@@ -9,24 +9,32 @@ from smcn_twin.schedule.resilience import repair_plans
 
 
 def repair_orders(shop: Shop) -> Iterator[tuple[Repair, ...]]:
-    """Shortest first, then the other ways. A repair that has begun is kept, and keeps its crew."""
+    """First, what has begun and then the shortest; after that, each other way open to the crews."""
     known = {name: each for name, each in shop.outages.items() if each.repair_s is not None}
-    times_s = {name: each.repair_s or 0.0 for name, each in known.items()}
-    begun = [
-        Repair(n, each.begun, each.begun + times_s.pop(n))
-        for n, each in known.items()
-        if each.begun is not None
-    ]
-    begun.sort(key=lambda repair: repair.start)
-    crews = shop.plant.crews or len(known)
-    seen = set()
+    begun = sorted(
+        (name for name in known if known[name].begun is not None), key=lambda n: known[n].begun or 0
+    )
+    fixed = [name for name in begun if not known[name].can_wait]
+    times_s = {name: each.repair_s or 0.0 for name, each in known.items() if name not in fixed}
+    first = _crewed(shop, dict.fromkeys([*begun, *sorted(times_s, key=times_s.__getitem__)]))
+    yield first
+    seen = {frozenset(first)}
     # With one crew, the plans are simply the orders.
-    for order in repair_plans(times_s, 1 if len(known) > crews else None, shop.now):
-        free = sorted([shop.now] * crews + [max(shop.now, repair.end) for repair in begun])[len(begun) :]
-        repairs = list(begun)
-        for name in (str(repair.machine) for repair in order):
-            repairs.append(Repair(name, free[0], free[0] + times_s[name]))
-            heapreplace(free, repairs[-1].end)
+    for order in repair_plans(times_s, 1, 0.0) if len(known) > (shop.plant.crews or len(known)) else ():
+        repairs = _crewed(shop, [*fixed, *(str(repair.machine) for repair in order)])
         if frozenset(repairs) not in seen:
             seen.add(frozenset(repairs))
-            yield tuple(repairs)
+            yield repairs
+
+
+def _crewed(shop: Shop, order: Iterable[str]) -> tuple[Repair, ...]:
+    """A repair that has begun goes on, unless its crew is given to another machine."""
+    crews, repairs = shop.plant.crews or len(shop.outages), []
+    free_at = [shop.now] * crews
+    for number, name in enumerate(order):
+        outage, start = shop.outages[name], free_at[0]
+        if outage.begun is not None and (number < crews or not outage.can_wait):
+            start = outage.begun
+        repairs.append(Repair(name, start, start + (outage.repair_s or 0.0)))
+        heapreplace(free_at, max(free_at[0], repairs[-1].end))
+    return tuple(repairs)

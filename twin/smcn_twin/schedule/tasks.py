@@ -61,7 +61,7 @@ class Lane(Struct, eq=False):
 
 
 def make_tasks(itineraries: Sequence[Itinerary], sequencing: Sequencing) -> tuple[list[Task], list[Task]]:
-    """The first task of each part, and all tasks by rank. Urgent parts lead, and new work comes last."""
+    """The first task of each part, and all tasks by rank. Urgent parts lead in any sequence."""
     firsts: list[Task] = []
     ranked: list[Task] = []
     for itinerary in itineraries:
@@ -74,12 +74,12 @@ def make_tasks(itineraries: Sequence[Itinerary], sequencing: Sequencing) -> tupl
         firsts.append(task)
         ranked += reversed(chain)
     if sequencing:
-
-        def precedence(task: Task) -> tuple[bool, float]:
-            time = sequencing.get((task.ticket, task.step), inf) if task.use else -inf
-            return not task.itinerary.demand.urgent, time
-
-        ranked.sort(key=precedence)
+        # New work goes just before that of the parts that are less pressing.
+        times, earliest = {}, inf
+        for task in reversed(ranked):
+            time = sequencing.get((task.ticket, task.step), earliest)
+            times[task], earliest = time if task.use else -inf, min(earliest, time)
+        ranked.sort(key=lambda task: (not task.itinerary.demand.urgent, times[task]))
     for rank, task in enumerate(ranked):
         task.rank = rank
     return firsts, ranked
