@@ -1,0 +1,27 @@
+"""State that each released format has stored still opens, and its orders go on. Never edit `stored/`."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from smcn.tests.running import demo
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.mark.parametrize("stored", sorted(STORED.iterdir()), ids=lambda path: f"format {path.name}")
+def test_a_site_that_was_stopped_in_mid_order_goes_on(stored, tmp_path):
+    for dump, file in (("journal.sql", "journal.sqlite"), ("gateway.sql", "gateways/hall/gateway.sqlite")):
+        (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(tmp_path / file)) as database:
+            database.executescript((stored / dump).read_text())
+    with demo(stored / "plant.toml", "--state", tmp_path, "--speed", 1000, "--no-orders") as api:
+        api.finish()
+        orders = [(order["id"], order["state"], order["done"]) for order in api.read("/orders")["orders"]]
+        assert orders == [("done", "done", 1), ("cancelled", "cancelled", 0), ("open", "done", 2)]
+        assert len(api.operations("open", "done")) == 4
+        assert api.operations("open", "aborted")[0]["vertex"] == "mill1"
+        assert api.statuses()["mill2"] == "maintenance"
+        assert api.read("/parts/done.1/sightings")["sightings"][0]["place"] == "saw1"
