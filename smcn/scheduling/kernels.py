@@ -33,8 +33,7 @@ def compile_noted() -> AbstractContextManager[None]:
 
 
 def load_solver(solver: Solver) -> None:
-    if solver == "tabu":
-        warm_up()
+    warm_up(solver)
     problem, stop = parse_fjs(_SAMPLE, "").problem, Stop(iterations=1)
     found = solve(problem, stop, clock=perf_counter, solver=solver)
     settle(problem, found, problem.machine[found.option], 0.0, stop, 0, perf_counter)

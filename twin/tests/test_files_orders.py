@@ -59,7 +59,7 @@ def test_a_date_counts_from_the_start(due, start, hours):
         ("a,bracket,1,2027-03-01", None, "column due: .* --start"),
         ("a,bracket,1,01/03/2027", START, "column due: .* with its year first"),
         ("a,bracket,1,2027-02-30", START, "column due: .* is not a date"),
-        ("a,bracket,1,46447", START, "column due: '46447' is a number"),
+        ("a,bracket,1,46447", START, "column due: '46447' is not a date"),
         ("a,bracket,1,2027-03-01T08:00Z", START, "column due: .* time zone"),
     ],
 )

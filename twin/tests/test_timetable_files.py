@@ -34,6 +34,11 @@ def test_json_reads_back_and_keeps_whole_numbers_whole(timetable):
     assert parse_timetable(text, "plan") == timetable
 
 
+def test_numbers_as_other_programs_write_them():
+    text = '{"operations": [{"job": 1.0, "op": 1.0, "machine": 1.0, "start": "0", "end": "4"}]}'
+    assert parse_timetable(text, "plan").operations == PLAN.operations[:1]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -17,7 +17,7 @@ MAX_OPERATIONS = 100_000
 _YES = ("yes", "y", "true", "1", "1.0", "x", "urgent", "ja", "wahr", "oui", "vrai", "sí", "是")
 _NO = ("", "no", "n", "false", "0", "0.0", "-", "nein", "falsch", "non", "faux", "否")
 _YEAR_FIRST = re.compile(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})(?:[T ]+([0-9]{1,2})(:.*))?")
-_DATE_LIKE = re.compile(r"[0-9]{1,2}([-/.])\w{1,9}\1[0-9]{2,4}\b.*")
+_DATE_LIKE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]")
 
 
 def load_orders(path: Path, plant: Plant, start: datetime | None = None) -> list[Order]:
@@ -77,12 +77,9 @@ def _due_s(row: Row, start: datetime | None) -> float | None:
     text, place = row.text("due"), row.place("due")
     if not text:
         return None
-    if not (_YEAR_FIRST.match(text) or _DATE_LIKE.fullmatch(text)):
-        due_s = row.amount("due")
-        # A date that has lost its form, as 20270301 or a spreadsheet's 46447, would pass for seconds.
-        if start is not None:
-            raise place.fault(f"{quoted(text)} is a number, but --start is for dates such as 2027-03-01")
-        return due_s
+    # Beside --start, a number may be a date that has lost its form: 20270301, or a spreadsheet's 46447.
+    if start is None and not _DATE_LIKE.match(text):
+        return row.amount("due")
     try:
         due, has_time = parse_moment(text)
     except ValueError as error:

@@ -32,7 +32,7 @@ def parse_timetable(text: str, source: object) -> Timetable:
     """Checks the form. Whether the plan fits a shop is for `schedule.fit` to say."""
     data = text.encode()
     try:
-        plan = msgspec.json.decode(data, type=_Plan)
+        plan = msgspec.json.decode(data, type=_Plan, strict=False)
     except msgspec.ValidationError as error:
         cause, _, place = str(error).partition(" - at ")
         raise InputError(source, place.strip("`$."), f"is not a plan: {cause}") from None
@@ -45,7 +45,7 @@ def parse_timetable(text: str, source: object) -> Timetable:
     timetable = Timetable(**msgspec.structs.asdict(plan))
     for key in ("operations", "moves", "repairs"):
         for index, entry in enumerate(getattr(timetable, key)):
-            if not 0 <= entry.start <= entry.end <= MAX_AMOUNT:
+            if not 0 <= entry.start <= getattr(entry, "loaded", entry.end) <= entry.end <= MAX_AMOUNT:
                 cause = (
                     f"runs from {entry.start:g} to {entry.end:g}; times go forward, from 0 to {MAX_AMOUNT:g}"
                 )

@@ -1,7 +1,8 @@
 """Among plans as good as a given one, find the one that moves the fewest operations.
 
 This anneals the number of moved operations. The walk may pass through worse plans at a price, which rises
-while it is among them and falls while it is not.
+while it is among them and falls while it is not. When it gains nothing for a while, it starts again from
+its best plan at a low price, which draws the operations back to their old machines.
 """
 
 from collections.abc import Callable
@@ -16,12 +17,15 @@ from smcn_twin.schedule.problem import Floats, Ints, Problem, Schedule, Stop
 
 STEPS_IN_ITERATION = 20
 """An iteration of the tabu search takes about as long as this many steps."""
-OPERATIONS_BETWEEN_CLOCK_READINGS = 200_000
-TEMPERATURE = 0.25
-"""In moved operations."""
+OPERATIONS_BETWEEN_CLOCK_READINGS = 100_000
+IDLE_STEPS_FOR_OPERATION = 300
+EJECTION_CHANCE = 0.6
+FIRST_CLIMATE = (0.25, 20.0)
+"""The temperature, and the price of a delay of one mean duration. Both are in moved operations."""
+RESTART_CLIMATES = ((0.6, 1.3), (3.0, 10.0))
+"""The range of each."""
 PRICE_STEP = 1.0005
-PRICE_RANGE = (1.0, 200.0)
-"""In moved operations, for a delay of one mean duration."""
+PRICE_RANGE = (0.1, 200.0)
 _TIE = 1e-9
 
 
@@ -32,8 +36,7 @@ class _Walk(NamedTuple):
     best_option: Ints
     best: Floats
     """The tardiness if it is the goal, the makespan, and the number of moved operations."""
-    price: Floats
-    """[1]"""
+    climate: Floats
 
 
 def sequence_of(problem: Problem, schedule: Schedule) -> Ints:
@@ -58,18 +61,22 @@ def settle(
     deadline = None if stop.seconds is None else clock() + stop.seconds
     routes = routes_of(problem)
     sequence, option = sequence_of(problem, schedule), schedule.option
-    walk = _Walk(
-        sequence, option.copy(), sequence.copy(), option.copy(), np.full(3, np.inf), np.full(1, 20.0)
-    )
+    best, climate = np.full(3, np.inf), np.array(FIRST_CLIMATE)
+    walk = _Walk(sequence, option.copy(), sequence.copy(), option.copy(), best, climate)
     at_home = problem.machine == np.repeat(home, np.diff(problem.option_start))
     homeless = len(home) - np.logical_or.reduceat(at_home, problem.option_start[:-1]).sum()
     unit = float(problem.duration[option].mean()) or 1.0
     batch = max(1, OPERATIONS_BETWEEN_CLOCK_READINGS // (len(home) + len(problem.available)))
     left = np.inf if stop.iterations is None else stop.iterations * STEPS_IN_ITERATION
-    random = Random(seed)
-    while left > 0 and walk.best[2] > homeless and (deadline is None or clock() < deadline):
+    random, idle = Random(seed), 0
+    while left > 0 and best[2] > homeless and (deadline is None or clock() < deadline):
+        record = best.tolist()
         _anneal(routes, walk, home, floor, unit, int(min(batch, left)), random.getrandbits(32))
         left -= batch
+        idle = idle + batch if best.tolist() == record else 0
+        if idle > IDLE_STEPS_FOR_OPERATION * len(home):
+            walk.sequence[:], walk.option[:], idle = walk.best_sequence, walk.best_option, 0
+            climate[:] = [low * (high / low) ** random.random() for low, high in RESTART_CLIMATES]
     return schedule_of(routes, walk.best_sequence, walk.best_option)
 
 
@@ -77,44 +84,65 @@ def settle(
 def _anneal(
     routes: Routes, walk: _Walk, home: Ints, floor: float, unit: float, steps: int, seed: int
 ) -> None:
-    """Each step gives one operation another place in the sequence, and perhaps another option."""
+    """Walk on for `steps`, and keep the best plan. `unit` is the mean duration."""
     np.random.seed(seed)
     sequence, option, best = walk.sequence, walk.option, walk.best
     start, finish, free = np.empty(len(home)), np.empty(len(routes.release)), np.empty(len(routes.available))
     moved = 0
     for op in range(len(home)):
         moved += routes.machine[option[op]] != home[op]
-    excess = np.inf
+    excess, temperature, price = np.inf, walk.climate[0], walk.climate[1]
+    undo = np.empty((2, 4), np.int64)
     for step in range(steps + 1):
-        source = target = np.random.randint(0, len(sequence))
-        op = sequence[source]
-        old = option[op]
         # Step 0 changes nothing: it prices the plan that the walk stands on.
-        if step:
-            target = _place(routes.job, sequence, source)
-            option[op] = _option(routes.option_start, routes.machine, op, old, home[op])
-        change = int(routes.machine[option[op]] != home[op]) - int(routes.machine[old] != home[op])
-        allowance = walk.price[0] * excess - change - TEMPERATURE * np.log(1.0 - np.random.random())
-        if allowance < 0:
-            option[op] = old
-            continue
+        changes, gain = _propose(routes, sequence, option, home, undo) if step else (0, 0)
+        allowance = price * excess + gain - temperature * np.log(1.0 - np.random.random())
+        if allowance >= 0:
+            makespan, tardiness = decode(routes, sequence, option, start, finish, free)
+            makespan, tardiness = max(makespan, floor), tardiness * routes.by_tardiness
+            if _better(tardiness, makespan, moved - gain, best):
+                best[0], best[1], best[2] = tardiness, makespan, moved - gain
+                for index in range(len(home)):
+                    walk.best_sequence[index], walk.best_option[index] = sequence[index], option[index]
+            delay = max(0.0, tardiness - best[0])
+            for time in finish:
+                delay += max(0.0, time - best[1])
+            if price * delay / unit <= allowance:
+                moved, excess, changes = moved - gain, delay / unit, 0
+        for change in range(changes - 1, -1, -1):
+            option[undo[change, 0]] = undo[change, 1]
+            _shift(sequence, undo[change, 3], undo[change, 2])
+        price = price * PRICE_STEP if excess > _TIE else price / PRICE_STEP
+        price = walk.climate[1] = min(max(price, PRICE_RANGE[0]), PRICE_RANGE[1])
+
+
+@kernel
+def _propose(routes: Routes, sequence: Ints, option: Ints, home: Ints, undo: Ints) -> tuple[int, int]:
+    """Give an operation another place and perhaps another option. Its new neighbour may then make way.
+
+    Returns the number of changes, and how many fewer operations are moved. `undo` gets a row for each
+    change: the operation, its old option, and its old and new index.
+    """
+    machine, source, gain = routes.machine, np.random.randint(0, len(sequence)), 0
+    for change in range(len(undo)):
+        op, target = sequence[source], _place(routes.job, sequence, source)
+        old = option[op]
+        swaps = change > 0 and np.random.random() < 0.5
+        option[op] = _option(
+            routes.option_start, machine, op, old, machine[undo[0, 1]] if swaps else home[op]
+        )
+        gain += int(machine[old] != home[op]) - int(machine[option[op]] != home[op])
+        undo[change, 0], undo[change, 1], undo[change, 2], undo[change, 3] = op, old, source, target
         _shift(sequence, source, target)
-        makespan, tardiness = decode(routes, sequence, option, start, finish, free)
-        makespan, tardiness = max(makespan, floor), tardiness * routes.by_tardiness
-        if _better(tardiness, makespan, moved + change, best):
-            best[0], best[1], best[2] = tardiness, makespan, moved + change
-            for index in range(len(home)):
-                walk.best_sequence[index], walk.best_option[index] = sequence[index], option[index]
-        delay = max(0.0, tardiness - best[0])
-        for time in finish:
-            delay += max(0.0, time - best[1])
-        if walk.price[0] * delay / unit <= allowance:
-            moved, excess = moved + change, delay / unit
-        else:
-            option[op] = old
-            _shift(sequence, target, source)
-        price = walk.price[0] * (PRICE_STEP if excess > _TIE else PRICE_STEP**-4)
-        walk.price[0] = min(max(price, PRICE_RANGE[0]), PRICE_RANGE[1])
+        if change or option[op] == old or np.random.random() > EJECTION_CHANCE:
+            break
+        way = 2 * np.random.randint(0, 2) - 1
+        source = target + way
+        while 0 <= source < len(sequence) and machine[option[sequence[source]]] != machine[option[op]]:
+            source += way
+        if not 0 <= source < len(sequence):
+            break
+    return change + 1, gain
 
 
 @kernel
@@ -136,14 +164,14 @@ def _place(job: Ints, sequence: Ints, source: int) -> int:
 
 
 @kernel
-def _option(option_start: Ints, machine: Ints, op: int, present: int, home: int) -> int:
-    """With equal chances: the present option, any option, or the one at home."""
+def _option(option_start: Ints, machine: Ints, op: int, present: int, wanted: int) -> int:
+    """With equal chances: the present option, any option, or one on the `wanted` machine."""
     draw = np.random.randint(0, 3)
     if draw == 0:
         return int(np.random.randint(option_start[op], option_start[op + 1]))
     if draw == 1:
         for option in range(option_start[op], option_start[op + 1]):
-            if machine[option] == home:
+            if machine[option] == wanted:
                 return option
     return present
 

@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from smcn_twin.schedule.decode import routes_of, schedule_of
-from smcn_twin.schedule.problem import Problem, Schedule, Stop
+from smcn_twin.schedule.problem import Ints, Problem, Schedule, Stop
 from smcn_twin.schedule.recovery.remainder import Remainder, StrandedError
 from smcn_twin.schedule.recovery.settle import sequence_of, settle
 from smcn_twin.schedule.resilience import repair_plans
@@ -18,8 +18,13 @@ from smcn_twin.schedule.timetable import Repair
 
 Strategy = Literal["dual", "repair", "reschedule"]
 
-SEARCH_SHARE = 0.6
-"""Of a candidate's time. The rest goes to moving fewer operations."""
+SEARCH_SHARE_RANGE = (0.2, 0.6)
+SEARCH_SHARE_FOR_OPERATION = 0.01
+"""Of a candidate's time. The rest goes to moving fewer operations, the harder task in a small shop."""
+CANDIDATE_S = 0.008
+CANDIDATE_S_FOR_OPERATION = 0.0001
+CANDIDATE_ITERATIONS = 100
+"""A limit takes only as many repair orders into the search as can have this much of it."""
 
 
 class Outcome(Struct, frozen=True, eq=False):
@@ -63,9 +68,15 @@ def recover(
     plans = list(repair_plans(times, crews, at))
     if not len(rest.operations):
         return Outcome(before, plans[0], 0)
-    candidates = sorted((_waiting(rest, repairs) for repairs in plans), key=lambda one: _rank(rest, one))
-    # Each round gives an equal share of the limit to the better half of the repair orders.
-    rounds = 0 if strategy == "repair" else max(1, ceil(log2(len(candidates))))
+    sequence = sequence_of(rest.problem, rest.planned)
+    candidates = sorted((_waiting(rest, sequence, plan) for plan in plans), key=lambda one: _rank(rest, one))
+    if stop.seconds is not None:
+        each_s = CANDIDATE_S + CANDIDATE_S_FOR_OPERATION * len(sequence)
+        del candidates[max(2, int(stop.seconds / each_s)) :]
+    if stop.iterations is not None:
+        del candidates[max(2, stop.iterations // CANDIDATE_ITERATIONS) :]
+    # Each round gives an equal share of the limit to the better half of the repair orders, down to one.
+    rounds = 0 if strategy == "repair" else 1 + ceil(log2(len(candidates)))
     random = Random(seed)
     for rounds_left in range(rounds, 0, -1):
         for index, candidate in enumerate(candidates):
@@ -85,7 +96,7 @@ def recover(
     return Outcome(rest.joined(best.schedule), best.repairs, int(_rank(rest, best)[2]))
 
 
-def _waiting(rest: Remainder, repairs: list[Repair]) -> _Candidate:
+def _waiting(rest: Remainder, sequence: Ints, repairs: list[Repair]) -> _Candidate:
     """The old plan, delayed by these repairs. There is none if it uses a lost machine."""
     available = rest.problem.available.copy()
     for repair in repairs:
@@ -93,7 +104,6 @@ def _waiting(rest: Remainder, repairs: list[Repair]) -> _Candidate:
     problem = replace(rest.problem, available=available)
     if (rest.planned.option < 0).any():
         return _Candidate(repairs, problem, None)
-    sequence = sequence_of(problem, rest.planned)
     return _Candidate(repairs, problem, schedule_of(routes_of(problem), sequence, rest.planned.option))
 
 
@@ -106,7 +116,9 @@ def _improved(
     workers: int | None,
 ) -> _Candidate:
     started = clock()
-    search = stop if stop.seconds is None else replace(stop, seconds=stop.seconds * SEARCH_SHARE)
+    least, most = SEARCH_SHARE_RANGE
+    share = min(max(least, len(rest.operations) * SEARCH_SHARE_FOR_OPERATION), most)
+    search = stop if stop.seconds is None else replace(stop, seconds=stop.seconds * share)
     warm = candidate.schedule or rest.planned
     found = solve(candidate.problem, search, clock=clock, seed=seed, warm=warm, workers=workers)
     best = min(candidate, candidate._replace(schedule=found), key=lambda one: _rank(rest, one))
