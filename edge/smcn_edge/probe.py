@@ -61,6 +61,11 @@ class Probe:
         return self._link is not None and self._link.counters.frames_in > 0
 
     @property
+    def channels(self) -> tuple[str, ...]:
+        """The names of a controller's telemetry values, in their order."""
+        return self._controller.channels if self._controller else ()
+
+    @property
     def counters(self) -> dict[str, int]:
         return {"bytes_in": self._bytes_in} | (asdict(self._link.counters) if self._link else {})
 

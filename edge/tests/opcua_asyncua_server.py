@@ -34,6 +34,7 @@ async def main(port, directory, is_swapped):
         parent = await server.nodes.objects.add_object(f"ns={index[uri]};s={name}", f"{index[uri]}:{name}")
         for letter in "abc":
             await parent.add_variable(f"ns={index[uri]};s={letter}", f"{index[uri]}:{letter}", value)
+    await parent.add_variable(ua.NodeId("zones", 2), ua.QualifiedName("zones", 2), [1.0, 2.0])
     odd = 'x"\n[[serial]]\x1b[2J'
     await parent.add_variable(ua.NodeId('odd "\\;=', 2), ua.QualifiedName(odd, 2), odd)
     async with server:

@@ -11,6 +11,7 @@ import pytest
 
 from edge.tests.listener import wait_for
 from edge.tests.opcua_bench import PASSWORD, Server, driving, load
+from smcn.commands.probe_opcua import probe_opcua
 from smcn_edge.drivers.opcua.browse import browse
 from smcn_wire.payload import DataType, Quality
 
@@ -148,6 +149,14 @@ def test_what_browsing_prints_runs_as_it_stands(server, tmp_path):
     assert survey.section.replace("\n", "").isprintable()
     with driving(tmp_path, survey.section) as notes:
         assert [metric.quality for metric in notes.births[0].values()] == [192] * len(survey.variables)
+
+
+@pytest.mark.parametrize("server", ["asyncua"], indirect=True)
+def test_the_probe_says_that_it_leaves_an_array_out(server, tmp_path, capsys):
+    probe_opcua(server.url, as_json=False)
+    printed = capsys.readouterr().out
+    assert "# left out of the telemetry: /Decoy/zones (an array)\n" in printed
+    assert "zones" not in load(tmp_path, printed)[0].telemetry
 
 
 def test_a_killed_server_returns_with_its_namespaces_in_another_order(server, tmp_path):

@@ -114,10 +114,8 @@ def _describe(event: "Event", probe: "Probe") -> Line:
             return {"event": "status", **state}, f"Status: {state_text}"
         case Telemetry(values):
             known = [value if math.isfinite(value) else None for value in values]
-            return {
-                "event": "telemetry",
-                "values": known,
-            }, f"Telemetry: {', '.join(f'{v:g}' for v in values)}"
+            named = (f"{name} {value:g}" for name, value in zip(probe.channels, values, strict=True))
+            return {"event": "telemetry", "values": known}, _visible(f"Telemetry: {', '.join(named)}")
         case Silent():
             return {
                 "event": "lost",

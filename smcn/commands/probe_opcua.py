@@ -50,4 +50,7 @@ def _findings(survey: Survey) -> list[str]:
     lines += [f"variable: {v.path} = {v.value} ({v.type})" for v in survey.variables]
     if len(survey.variables) == MAX_VARIABLES:
         lines.append(f"Only the first {MAX_VARIABLES} variables are listed.")
+    lines += [f"left out of the telemetry: {v.path} ({v.reason})" for v in survey.left_out]
+    if len(survey.left_out) == MAX_VARIABLES:
+        lines.append(f"Only the first {MAX_VARIABLES} that are left out are listed.")
     return lines

@@ -1,5 +1,6 @@
 """`smcn probe` on serial ports, run as a user runs it."""
 
+import asyncio
 import contextlib
 import errno
 import json
@@ -18,6 +19,7 @@ from firmware_bridge.tests.test_rfid_codecs import EXAMPLES, each_example
 from smcn.commands.probe import probe
 from smcn_bridge.gateway_link import GatewayLink
 from smcn_bridge.messages import Carry
+from smcn_edge.drivers.port import Port
 from smcn_edge.drivers.reader_settings import read_readers
 from smcn_edge.settings import load_settings
 from smcn_hil.bench import Bench
@@ -182,6 +184,26 @@ def test_a_port_that_is_busy_forbidden_or_a_file_gets_its_remedy(tmp_path, path,
         patch.setattr(os, "open", refuse)
         with pytest.raises(InputError, match=r"permission denied; .*dialout"):
             probe(str(path))
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("socket://127.0.0.1", "the port number is missing; write socket://HOST:PORT"),
+        ("SOCKET://127.0.0.1:", "the port number is missing"),
+        ("rfc2217://127.0.0.1?timeout=1", "the port number is missing; write rfc2217://HOST:PORT"),
+        ("socket://127.0.0.1:70000", "the port number must be from 1 to 65535"),
+        ("rfc2217://127.0.0.1:abc", "the port number must be from 1 to 65535"),
+        ("loop://?speed=1", "no option 'speed'"),
+        ("loop://?logging=loud", "logging must be one of debug"),
+        ("hwgrep://(", "cannot read this URL"),
+    ],
+)
+def test_a_bad_url_gets_its_cause_from_the_probe_and_from_the_gateway_s_port(url, cause):
+    with pytest.raises(InputError, match=cause):
+        probe(url)
+    with pytest.raises(OSError, match=cause):
+        asyncio.run(Port.open(url, 9600))
 
 
 @pytest.mark.parametrize(("flag", "value"), [("reader", "rc522"), ("baud", 0), ("seconds", float("nan"))])

@@ -2,10 +2,12 @@
 
 import asyncio
 import errno
+import re
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self
+from urllib.parse import parse_qsl, urlsplit
 
 import serial
 
@@ -13,6 +15,7 @@ READ_TIMEOUT_S = 0.5
 WRITE_TIMEOUT_S = 2.0
 MAX_UNREAD = 64
 
+_LOG_LEVELS = ("debug", "info", "warning", "error")
 _BUSY = "busy: another program has it open; stop that one, which may be `smcn edge` or ModemManager"
 _NOT_A_PORT = "it is not a serial port; `python -m serial.tools.list_ports` lists those"
 _REMEDIES = {
@@ -104,11 +107,42 @@ class Port:
                 self._loop.call_soon_threadsafe(self._inbox.put_nowait, error)
 
 
+def unopened(name: str, baud: int, read_timeout_s: float) -> serial.Serial:
+    """The port for a path or a URL. Raises OSError or ValueError, for `explain`."""
+    if "://" in name:
+        _check_url(name)
+    write_timeout = None if name.lower().startswith("rfc2217://") else WRITE_TIMEOUT_S
+    try:
+        return serial.serial_for_url(
+            name, baud, timeout=read_timeout_s, write_timeout=write_timeout, exclusive=True, do_not_open=True
+        )
+    except (re.error, TypeError, AttributeError) as error:
+        raise ValueError(f"pyserial cannot read this URL: {error}") from None
+
+
+def _check_url(name: str) -> None:
+    """For these mistakes, pyserial trips over its own error handling and says nothing of use."""
+    scheme = name.partition("://")[0].lower()
+    if scheme not in ("socket", "rfc2217", "loop"):
+        return
+    url = urlsplit(name)
+    if scheme != "loop":
+        try:
+            number = url.port
+        except ValueError:
+            number = 0
+        if not number:
+            fault = "is missing" if number is None else "must be from 1 to 65535"
+            raise ValueError(f"the port number {fault}; write {scheme}://HOST:PORT")
+    for option, value in parse_qsl(url.query, keep_blank_values=True):
+        if option == "logging" and value not in _LOG_LEVELS:
+            raise ValueError(f"logging must be one of {', '.join(_LOG_LEVELS)}, not {value!r}")
+        if option != "logging" and scheme != "rfc2217":
+            raise ValueError(f"{scheme}:// has no option {option!r}; its only one is logging")
+
+
 def _open(name: str, baud: int, keep_input: bool) -> serial.Serial:
-    write_timeout = None if name.startswith("rfc2217://") else WRITE_TIMEOUT_S
-    wire = serial.serial_for_url(
-        name, baud, timeout=READ_TIMEOUT_S, write_timeout=write_timeout, exclusive=True, do_not_open=True
-    )
+    wire = unopened(name, baud, READ_TIMEOUT_S)
     if keep_input:
         # pyserial has no option for this: `open` ends by calling one of these two.
         vars(wire).update(dict.fromkeys(("reset_input_buffer", "_reset_input_buffer"), lambda: None))

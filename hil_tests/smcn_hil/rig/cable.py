@@ -6,12 +6,11 @@ import time
 import serial
 
 from smcn_bridge.framing import Framer, FrameType
-from smcn_edge.drivers.port import explain
+from smcn_edge.drivers.port import explain, unopened
 from smcn_hil.rig.board import AT_REST, Board, Failure, Line
 from smcn_hil.rig.noise import Noise
 
 POLL_S = 0.005
-WRITE_TIMEOUT_S = 2.0
 
 
 class Cable:
@@ -75,15 +74,7 @@ class Cable:
 
     def _open(self) -> serial.Serial:
         if not self._port:
-            name = self._board.port()
-            port = serial.serial_for_url(
-                name,
-                self._board.baud,
-                timeout=POLL_S,
-                write_timeout=None if name.startswith("rfc2217://") else WRITE_TIMEOUT_S,
-                exclusive=True,
-                do_not_open=True,
-            )
+            port = unopened(self._board.port(), self._board.baud, POLL_S)
             # Otherwise pyserial asserts both lines, and would hold the board in reset.
             for line, level in self._levels.items():
                 setattr(port, line, level)

@@ -38,6 +38,11 @@ class Variable(Struct, frozen=True):
     value: str
 
 
+class LeftOut(Struct, frozen=True):
+    path: str
+    reason: str
+
+
 class Found(Struct, frozen=True):
     kind: Literal["machine", "reader"]
     name: str
@@ -54,6 +59,8 @@ class Survey(Struct, frozen=True):
     devices: tuple[Found, ...] = ()
     variables: tuple[Variable, ...] = ()
     """The first `MAX_VARIABLES` that can be telemetry, nearest to the Objects folder first."""
+    left_out: tuple[LeftOut, ...] = ()
+    """The first `MAX_VARIABLES` that cannot be telemetry."""
     refusal: str | None = None
     """Why the server could not be browsed."""
 
@@ -69,11 +76,13 @@ async def browse(url: str, security: Security | None = None) -> Survey:
     try:
         async with open_session(url, security, timeout_s) as client:
             nodes = await Nodes.of(client)
-            devices, variables = await _devices(nodes), await _variables(nodes)
+            devices = await _devices(nodes)
+            variables, left_out = await _variables(nodes)
     except OSError as error:
         section = _section(server, access, (), ())
         return Survey(url, server, endpoints, section, refusal=_printable(str(error)))
-    return Survey(url, server, endpoints, _section(server, access, devices, variables), devices, variables)
+    section = _section(server, access, devices, variables)
+    return Survey(url, server, endpoints, section, devices, variables, left_out)
 
 
 def _endpoint(endpoint: ua.EndpointDescription) -> Endpoint:
@@ -106,20 +115,35 @@ async def _devices(nodes: Nodes) -> tuple[Found, ...]:
     return tuple(device for device in found if device.node.isprintable())
 
 
-async def _variables(nodes: Nodes) -> tuple[Variable, ...]:
+async def _variables(nodes: Nodes) -> tuple[tuple[Variable, ...], tuple[LeftOut, ...]]:
     paths = {
         node: path
         async for path, node, kind in nodes.walk(OBJECTS)
         if kind == ua.NodeClass.Variable and node.NamespaceIndex
     }
-    variables = []
+    variables, left_out = [], []
     for (node, path), data in zip(paths.items(), await nodes.read(list(paths)), strict=True):
-        held, name = data.Value, nodes.name_of(node)
-        is_writable_in_a_file = name.isprintable() and name == name.strip() and "\ufffd" not in name
-        if held and held.VariantType.value in TYPES and not held.is_array and is_writable_in_a_file:
+        held, name = data.Value or ua.Variant(), nodes.name_of(node)
+        shown = _printable("/".join(("", *path)))
+        if reason := _unfit(held, name):
+            left_out.append(LeftOut(shown, reason))
+        else:
             value = _printable(str(content(data)))[:60]
-            variables.append(Variable(_printable("/".join(("", *path))), name, held.VariantType.name, value))
-    return tuple(variables[:MAX_VARIABLES])
+            variables.append(Variable(shown, name, held.VariantType.name, value))
+    return tuple(variables[:MAX_VARIABLES]), tuple(left_out[:MAX_VARIABLES])
+
+
+def _unfit(held: ua.Variant, name: str) -> str | None:
+    """Why a variable cannot be telemetry, if it cannot."""
+    if held.is_array:
+        return "an array"
+    if held.VariantType == ua.VariantType.Null:
+        return "no value could be read"
+    if held.VariantType.value not in TYPES:
+        return f"of type {held.VariantType.name}"
+    if not name.isprintable() or name != name.strip() or "\ufffd" in name:
+        return "its node id cannot be written in a file"
+    return None
 
 
 def _section(server: str, access: list[str], devices: Iterable[Found], variables: Iterable[Variable]) -> str:
