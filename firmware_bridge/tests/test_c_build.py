@@ -52,9 +52,32 @@ def test_what_does_not_fit_fails_the_build(cross_make, setting, complaint):
     assert complaint in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("baud", "complaint"), [(921600, "at least 16"), (460800, "more than 2%"), (110, "too low")]
+)
+def test_a_baud_rate_that_the_chip_cannot_make_fails_the_build(cross_make, baud, complaint):
+    done = cross_make(f"BAUD={baud}", "f103")
+    assert done.returncode != 0
+    assert complaint in done.stderr
+
+
+@pytest.mark.parametrize("baud", [1200, 230400, 500000])
+def test_a_baud_rate_that_it_can_make_builds(cross_make, tmp_path, baud):
+    assert cross_make(f"BAUD={baud}", tmp_path / "f103-machine.elf").returncode == 0
+
+
+@pytest.mark.parametrize("board", ["f103", "qemu"])
+@pytest.mark.parametrize("name", ["my mill/1", "m+1", "it's", 'a"b', "a$b", ".m1", "m1.", "warehouse"])
+def test_an_id_that_a_gateway_would_refuse_fails_the_build(make, tmp_path, board, name):
+    done = make(f"ID={name}", board)
+    assert done.returncode != 0
+    assert f"ID '{name}' is not valid" in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_second_build_has_the_second_id(cross_make, tmp_path):
     image = tmp_path / "f103-machine.bin"
-    for name in ("mill7", "lathe2"):
+    for name in ("mill7", "Fräse_2.a-b"):
         cross_make(f"ID={name}", image)
         assert name.encode() in image.read_bytes()
 

@@ -38,6 +38,30 @@ def test_done_left_over_from_the_last_task_does_not_end_the_next(play):
     assert not play(f"S{DONE_HIGH}{DONE_LOW}HS{DONE_LOW}")[-1].done
 
 
+def test_done_that_fell_during_a_halt_ends_the_leg_only_after_driving_on(play):
+    halted = f"1S{DONE_HIGH}H{DONE_LOW}"
+    resumed = play(f"{halted}R{DONE_LOW}{DONE_HIGH * 50}")[len(halted) :]
+    assert not any(tick.done or tick.fault for tick in resumed)
+    assert resumed[-1].outputs & RUN
+    assert play(f"{halted}R{DONE_LOW}{DONE_HIGH}{DONE_LOW}")[-1].done
+
+
+@pytest.mark.parametrize("second_halt", ["", f"{DONE_LOW}H{DONE_LOW}R"])
+def test_a_vehicle_that_does_not_drive_on_is_a_fault_after_5_s(play, second_halt):
+    resumed = f"1S{DONE_HIGH}H{DONE_LOW}R{second_halt}"
+    ticks = play(resumed + "0" * 600)[len(resumed) :]
+    rise = [tick.outputs & RUN for tick in ticks].index(RUN)
+    assert [tick.fault for tick in ticks[rise:]] == [0] * 500 + [3] * (100 - rise)
+    assert not any(tick.done for tick in ticks)
+
+
+@pytest.mark.parametrize("remedy", [DONE_HIGH, "2" * 12], ids=["DONE rises", "FAULT opens"])
+def test_that_fault_stays_until_someone_acts_and_spares_the_next_task(play, remedy):
+    stuck = f"1S{DONE_HIGH}H{DONE_LOW}R{DONE_LOW * 50}H{DONE_LOW * 50}"
+    assert play(stuck)[-1].fault == 3
+    assert play(f"{stuck}{remedy}{DONE_LOW}S{DONE_LOW * 50}")[-1].fault == 0
+
+
 @pytest.mark.parametrize("lead", ["", "1"])
 def test_a_glitch_is_neither_done_nor_a_fault_nor_a_missing_part(play, lead):
     ticks = play(f"S{DONE_HIGH}{lead}66{DONE_HIGH}")

@@ -24,7 +24,7 @@ void board_start(board_task task, uint8_t service, const smcn_command *command);
 /* Switches the outputs off. It is also called after a crash, so it must rely on as little as it can. */
 void board_stop(void);
 
-/* Goes on with the task that `board_stop` interrupted. */
+/* Goes on with the task that `board_stop` interrupted. The halt itself must never count as its end. */
 void board_resume(void);
 
 /* Whether the task has ended. After true, it is not asked again before the next start. */

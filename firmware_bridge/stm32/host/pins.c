@@ -39,6 +39,11 @@ uint32_t count_boot(const volatile boot_record *records)
     return 1;
 }
 
+smcn_device compiled_identity(void)
+{
+    return (smcn_device){.capacity = 1};
+}
+
 int main(void)
 {
     const smcn_command command = {.kind = SMCN_VEHICLE};

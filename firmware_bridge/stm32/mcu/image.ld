@@ -10,6 +10,7 @@ ENTRY(reset)
 SECTIONS
 {
     .text : {
+        vector_table = .;
         KEEP(*(.vectors))
         *(.text*)
         *(.rodata*)

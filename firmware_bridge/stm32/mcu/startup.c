@@ -6,7 +6,8 @@
 #define FIRST_IRQ 16u
 
 /* From image.ld. The sizes are the addresses of their symbols. */
-extern uint8_t stack_top[], data_start[], data_image[], data_bytes[], bss_start[], bss_bytes[];
+extern uint8_t vector_table[], stack_top[];
+extern uint8_t data_start[], data_image[], data_bytes[], bss_start[], bss_bytes[];
 
 int main(void);
 void reset(void);
@@ -32,7 +33,7 @@ void *memset(void *to, int value, size_t bytes)
     return to;
 }
 
-static void crash(void)
+__attribute__((used)) static void stop_and_restart(void)
 {
     board_stop();
     SCB_AIRCR = SCB_AIRCR_RESET;
@@ -40,8 +41,19 @@ static void crash(void)
     }
 }
 
+/* The fault may be a stack overflow, and then one more push would lock the core up with its outputs on. */
+__attribute__((naked)) static void crash(void)
+{
+    __asm__("ldr r0, =stack_top\n"
+            "mov sp, r0\n"
+            "b stop_and_restart\n"
+            ".ltorg");
+}
+
 void reset(void)
 {
+    /* A bootloader that jumps here leaves its own table in force. */
+    SCB_VTOR = (uintptr_t)vector_table;
     memcpy(data_start, data_image, (size_t)data_bytes);
     memset(bss_start, 0, (size_t)bss_bytes);
     main();

@@ -1,6 +1,7 @@
 /* An STM32F103ZET6 wired to its equipment through port C. docs/firmware.md has the table of pins. */
 #include "board.h"
 #include "boot_count.h"
+#include "identity.h"
 #include "registers.h"
 
 enum { PIN_RUN, PIN_DELIVER, PIN_DONE, PIN_FAULT, PIN_PRESENT, PIN_SERVICE, PINS = PIN_SERVICE + 3 };
@@ -12,10 +13,19 @@ enum { PIN_TX = 9, PIN_RX = 10 };
 #define CRYSTAL_TRIES 50000u
 #define DEBOUNCE_MS 20u
 #define SETTLE_MS 50u
+#define DEPARTURE_MS 5000u
 #define FAULT_INPUT 1u
+#define FAULT_NOT_RESUMED 3u
+
+/* The USART divides the core's clock by a whole number. Both ends together may be about 4% apart. */
+#define DIVISOR ((CORE_HZ + BAUD / 2ull) / BAUD)
+_Static_assert(DIVISOR >= 16u, "BAUD is too high: the divisor of the 8 MHz clock must be at least 16");
+_Static_assert(DIVISOR <= 0xFFFFu, "BAUD is too low: the divisor of the 8 MHz clock must fit 16 bits");
+_Static_assert(DIVISOR * BAUD * 98u <= CORE_HZ * 100ull && CORE_HZ * 100ull <= DIVISOR * BAUD * 102u,
+               "BAUD is more than 2% from the nearest rate that divides 8 MHz");
 
 static uint32_t polled_ms, raw_inputs, sampled_ms, inputs, selected_ms;
-static bool must_run, is_running, was_done_released;
+static bool must_run, is_running, was_done_released, is_resumed, has_not_resumed;
 
 static void configure(uint32_t port, uint32_t pin, uint32_t mode)
 {
@@ -51,6 +61,11 @@ uint32_t board_init(void)
     return CORE_HZ;
 }
 
+smcn_device board_identity(void)
+{
+    return compiled_identity();
+}
+
 uint32_t board_boot_id(void)
 {
     /* An odd factor keeps the ids distinct, and keeps one boot's session tokens far from the next one's. */
@@ -69,6 +84,25 @@ static void debounce(uint32_t now_ms)
     }
 }
 
+/* Equipment that holds DONE low after a halt may have arrived, or may be stuck. Only a person can tell. */
+static void watch_resumption(uint32_t now_ms)
+{
+    if ((inputs & (BIT(PIN_DONE) | BIT(PIN_FAULT))) != 0u) {
+        has_not_resumed = false;
+    } else if (is_resumed && is_running && !was_done_released &&
+               now_ms - selected_ms >= SETTLE_MS + DEPARTURE_MS) {
+        has_not_resumed = true;
+    }
+}
+
+/* DONE may be held from the last task or from a halt, so it counts only once it is released under RUN. */
+static void run_soon(void)
+{
+    must_run = true;
+    was_done_released = false;
+    selected_ms = polled_ms;
+}
+
 void board_poll(uint32_t now_ms)
 {
     polled_ms = now_ms;
@@ -78,6 +112,7 @@ void board_poll(uint32_t now_ms)
         GPIO_BSRR(GPIOC) = BIT(PIN_RUN);
     }
     was_done_released = was_done_released || (is_running && (inputs & BIT(PIN_DONE)) != 0u);
+    watch_resumption(now_ms);
 }
 
 void board_start(board_task task, uint8_t service, const smcn_command *command)
@@ -86,8 +121,8 @@ void board_start(board_task task, uint8_t service, const smcn_command *command)
     const uint32_t high = (task == BOARD_DELIVER ? BIT(PIN_DELIVER) : 0u) | (uint32_t)service << PIN_SERVICE;
     /* The upper half clears pins, and the lower half, which wins, sets them. */
     GPIO_BSRR(GPIOC) = SELECTION << 16 | (high & SELECTION);
-    was_done_released = false;
-    board_resume();
+    is_resumed = false;
+    run_soon();
 }
 
 void board_stop(void)
@@ -98,11 +133,10 @@ void board_stop(void)
 
 void board_resume(void)
 {
-    must_run = true;
-    selected_ms = polled_ms;
+    is_resumed = true;
+    run_soon();
 }
 
-/* DONE may still be held from the last task, so it counts only once it has been released in this one. */
 bool board_done(void)
 {
     return was_done_released && (inputs & BIT(PIN_DONE)) == 0u;
@@ -111,7 +145,10 @@ bool board_done(void)
 /* A closed contact means healthy, so a broken wire is a fault. */
 uint16_t board_fault(void)
 {
-    return (inputs & BIT(PIN_FAULT)) != 0u ? FAULT_INPUT : 0u;
+    if ((inputs & BIT(PIN_FAULT)) != 0u) {
+        return FAULT_INPUT;
+    }
+    return has_not_resumed ? FAULT_NOT_RESUMED : 0u;
 }
 
 bool board_part_present(void)

@@ -4,12 +4,13 @@
  * Out: a line "begun TASK PART" or "ended TASK PART" for each task.
  */
 #include "board.h"
+#include "identity.h"
 #include "registers.h"
 
 #define CORE_HZ 24000000u
 #define FAULT_INPUT 1u
 
-/* The rig loads this into flash; smcn_hil/rig/firmware.py writes the same layout. */
+/* The rig loads this into flash; smcn_hil/rig/firmware.py writes the same layout. Otherwise it is zeros. */
 typedef struct {
     uint32_t boot_seed;
     uint32_t speed; /* Of the plant clock. At 0, only D ends a task that takes any time. */
@@ -31,6 +32,11 @@ static struct {
     uint32_t left_ms, polled_ms;
     bool is_running, is_faulty, is_empty;
 } equipment;
+
+static bool is_configured(void)
+{
+    return CONFIGURATION->id[0] != '\0';
+}
 
 static void print(const char *text)
 {
@@ -56,6 +62,9 @@ uint32_t board_init(void)
 
 smcn_device board_identity(void)
 {
+    if (!is_configured()) {
+        return compiled_identity();
+    }
     smcn_device device = {
         .capacity = CONFIGURATION->capacity,
         .services = CONFIGURATION->services,
@@ -76,7 +85,8 @@ uint32_t board_boot_id(void)
 void board_poll(uint32_t now_ms)
 {
     if (equipment.is_running) {
-        const uint64_t passed_ms = (uint64_t)(now_ms - equipment.polled_ms) * CONFIGURATION->speed;
+        const uint32_t speed = is_configured() ? CONFIGURATION->speed : 1u;
+        const uint64_t passed_ms = (uint64_t)(now_ms - equipment.polled_ms) * speed;
         equipment.left_ms -= passed_ms < equipment.left_ms ? (uint32_t)passed_ms : equipment.left_ms;
     }
     equipment.polled_ms = now_ms;

@@ -1,5 +1,5 @@
 /* What this controller tells its gateway. Put your own services here; the id comes from `make ID=...`. */
-#include "board.h"
+#include "identity.h"
 
 /* An empty process is the name of the machine's cell. */
 static const smcn_service services[] = {
@@ -11,7 +11,7 @@ _Static_assert(SERVICE_COUNT <= 8, "three pins select the service");
 _Static_assert(sizeof DEVICE_ID <= sizeof(smcn_name), "an id has at most 40 bytes");
 _Static_assert(CAPACITY >= 1, "the capacity is at least 1");
 
-smcn_device board_identity(void)
+smcn_device compiled_identity(void)
 {
     return (smcn_device){
         .id = DEVICE_ID,
