@@ -12,7 +12,8 @@ from smcn_twin.schedule.piolc import solve_piolc
 from smcn_twin.schedule.problem import Problem, Schedule, Solver, Stop
 from smcn_twin.schedule.search.bound import lower_bound
 from smcn_twin.schedule.search.chance import dice_of
-from smcn_twin.schedule.search.construct import ANEW, first_plans
+from smcn_twin.schedule.search.construct import ANEW
+from smcn_twin.schedule.search.first import first_plans
 from smcn_twin.schedule.search.graph import Plan, Shop, shop_of
 from smcn_twin.schedule.search.race import race
 from smcn_twin.schedule.search.timing import beats, cost_of, meets
