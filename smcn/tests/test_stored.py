@@ -22,6 +22,7 @@ def test_a_site_that_was_stopped_in_mid_order_goes_on(stored, tmp_path):
         orders = [(order["id"], order["state"], order["done"]) for order in api.read("/orders")["orders"]]
         assert orders == [("done", "done", 1), ("cancelled", "cancelled", 0), ("open", "done", 2)]
         assert len(api.operations("open", "done")) == 4
-        assert api.operations("open", "aborted")[0]["vertex"] == "mill1"
+        # mill1 had failed, and the saw, which was at work, has been switched off and on.
+        assert {op["vertex"] for op in api.operations("open", "aborted")} == {"mill1", "saw1"}
         assert api.statuses()["mill2"] == "maintenance"
         assert api.read("/parts/done.1/sightings")["sightings"][0]["place"] == "saw1"
