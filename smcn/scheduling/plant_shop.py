@@ -13,14 +13,12 @@ from smcn_twin.configure.repertoire import Repertoire
 from smcn_twin.configure.solve import warm_up
 from smcn_twin.errors import InputError
 from smcn_twin.model.order import Order
-from smcn_twin.model.part import Part
 from smcn_twin.model.plant import Plant
-from smcn_twin.model.shop import Demand, Shop
 from smcn_twin.schedule.fit import Durations, check_fit
-from smcn_twin.schedule.offline import recover_orders, schedule_orders
+from smcn_twin.schedule.offline import recover_orders, schedule_orders, starting_shop
 from smcn_twin.schedule.problem import Solver, Stop
 from smcn_twin.schedule.rehearsal import plan_of
-from smcn_twin.schedule.timetable import Name, Recovery, Timetable
+from smcn_twin.schedule.timetable import Recovery, Timetable
 
 
 @dataclass(frozen=True)
@@ -45,22 +43,15 @@ class PlantShop:
         return schedule_orders(self.plant, self.orders, stop, clock=perf_counter, seed=seed, solver=solver)
 
     def fitted(self, plan: Timetable, source: object) -> Timetable:
-        products = {
-            f"{order.id}.{number + 1}": self.plant.products[order.product]
-            for order in self.orders
-            for number in range(order.quantity)
-        }
+        shop = starting_shop(self.plant, self.orders)
         repertoire = Repertoire(self.plant)
         routes: dict[str, list[Durations]] = defaultdict(list)
         for product in self.plant.products.values():
             for uses in map(repertoire.eligible, product.route):
                 routes[product.id].append({(use.vertex, use.service): [use.kpis.time_s] for use in uses})
-        jobs: dict[Name, list[Durations]] = {name: routes[product.id] for name, product in products.items()}
-        check_fit(plan, jobs, source)
-
-        demands = tuple(Demand(Part(name, ticket), products[name]) for ticket, name in enumerate(products))
+        check_fit(plan, {demand.part.id: routes[demand.product.id] for demand in shop.demands}, source)
         try:
-            plan_of(Shop(self.plant, frozenset(self.machines + self.vehicles), 0.0, demands), plan)
+            plan_of(shop, plan)
         except ValueError as error:
             raise InputError(source, "moves", str(error)) from None
         ends = [slot.end for slot in plan.operations] + [move.end for move in plan.moves]
