@@ -38,7 +38,7 @@ def cluster():
     try:
         from distributed import LocalCluster
     except ImportError:
-        give_up("needs Dask: pip install 'smcn[dask]'")
+        give_up("needs Dask: pip install 'dask[distributed]'")
     # The scheduler's own pages would otherwise take port 8787.
     settings = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     with LocalCluster(

@@ -53,6 +53,7 @@ def test_a_recovery_is_a_whole_feasible_plan_that_keeps_the_past(seed):
     assert (repair.moved, dual.resilience >= repair.resilience) == (0, True)
     for recovery in (repair, dual):
         after = recovery.timetable
+        assert {each.machine for each in after.repairs} == failures.keys()
         plan_of(starting_shop(plant, orders), after)
         kept = [s for s in before.operations if s.start < at and (s.end <= at or s.machine not in failures)]
         assert set(kept) == {slot for slot in after.operations if slot.start < at}

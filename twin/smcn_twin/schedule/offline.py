@@ -21,6 +21,8 @@ from smcn_twin.schedule.solve import solve
 from smcn_twin.schedule.timetable import Recovery, Timetable
 
 Clock = Callable[[], float]
+LEEWAY = 1.05
+"""A search that ends within this share of the time limit is still worth its pass through the full model."""
 ROUNDS = 3
 """The search's best is not always the full model's, so the effort goes to several searches."""
 
@@ -66,6 +68,9 @@ def recover_orders(
             plans.append(effort.improve(planner, each, plan, 1, 0.5 if strategy == "dual" else 1.0))
     if not plans:
         raise InfeasibleError("waiting cannot finish the orders, as a machine with work is never repaired")
+    if strategy == "dual":
+        # A plan that does without the failed machines is no reason to leave them unrepaired.
+        plans = [replace(plan, repairs=plan.repairs or next(repair_orders(shop))) for plan in plans]
     plans = [compared(shop, plan, previous) for plan in plans]
     best = _whole(
         shop, checked(shop, min(plans, key=lambda p: (len(unfinished(shop, p)), merit(shop, p)[1:], p.moved)))
@@ -92,7 +97,7 @@ class _Effort:
         return plan
 
     def _has_time(self) -> bool:
-        return self._stop.seconds is None or self._clock() - self._began < self._stop.seconds
+        return self._stop.seconds is None or self._clock() - self._began < self._stop.seconds * LEEWAY
 
     def _search(self, share: float) -> Search:
         def search(problem: Problem, warm: Schedule, part: float) -> Schedule:
