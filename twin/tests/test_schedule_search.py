@@ -209,6 +209,24 @@ def test_due_dates_that_can_all_be_met_leave_the_makespan_to_improve():
     assert plan.makespan <= 1.05 * shortest < search(loose, 0).makespan
 
 
+def test_a_queue_is_reordered_to_hide_the_handling_between_two_steps_on_one_machine():
+    problem = Problem(
+        job_start=np.array([0, 1, 3, 6]),
+        option_start=np.arange(7),
+        machine=np.zeros(6, int),
+        duration=np.array([7.0, 2, 4, 4, 9, 3]),
+        available=np.zeros(1),
+        release=np.zeros(3),
+        due=np.array([4, inf, inf]),
+        weight=np.ones(3),
+        origin=np.ones(3, int),
+        travel=np.array([[3.0, 2], [2, 0]]),
+        goal="tardiness",
+    )
+    warm = Schedule(np.arange(6), np.array([0.0, 1, 3, 2, 4, 5]), 0.0, 0.0)
+    assert cost(problem, search(problem, 1000, warm=warm)) == optimum(problem) == (7, 34)
+
+
 def test_a_search_without_an_end_is_refused():
     with pytest.raises(ValueError, match="needs a limit"):
         solve(hard_problem(), Stop(), clock=float)

@@ -47,7 +47,7 @@ def best_move(
     for index in range(length):
         if index > front:
             back = front = index
-            while front + 1 < length and nodes[path[front]].prev == path[front + 1]:
+            while front + 1 < length and _waits_in_queue(plan, path[front], path[front + 1]):
                 front += 1
         if length > SAMPLE and back < index < front and uniform(memory.dice) * length > SAMPLE:
             continue
@@ -60,6 +60,13 @@ def best_move(
             if index < front:
                 best = _advance(plan, path, index, front, index == back, bias, best)
     return best
+
+
+@inlined
+def _waits_in_queue(plan: Plan, operation: int, cause: int) -> bool:
+    """Behind its own job's previous step, an operation waits for any travel rather than for the machine."""
+    node = plan.nodes[operation]
+    return bool(node.prev == cause and (node.job_prev != cause or node.inbound == 0))
 
 
 @inlined
