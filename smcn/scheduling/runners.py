@@ -32,7 +32,7 @@ def cluster_runner(address: str) -> Iterator[Runner]:
     try:
         import distributed
     except ImportError:
-        raise InputError("--cluster", "", "needs Dask; install it with: pip install 'dask[distributed]'") from None
+        raise InputError("--cluster", "", "needs Dask: pip install 'dask[distributed]'") from None
     dask: Any = distributed
     try:
         client = dask.Client(address, timeout=CLUSTER_TIMEOUT_S, set_as_default=False)

@@ -1,6 +1,8 @@
 """What-if studies, on local cores and on a Dask cluster."""
 
 import json
+import os
+import signal
 import sys
 from math import exp
 from pathlib import Path
@@ -106,7 +108,7 @@ def test_a_cluster_gives_the_same_results_even_if_a_worker_dies(cluster, plant):
             shared = next(task for task in list(cluster.scheduler.tasks.values()) if task.dependents)
             for holder in list(shared.who_has):
                 killed.append(cluster.workers[holder.name].process.process)
-                killed[-1].kill()
+                os.kill(killed[-1].pid, signal.SIGKILL)
 
     assert smcn.whatif(SHOP, PLAN, **RANDOM, cluster=address, progress=kill) == local
     assert killed
@@ -122,7 +124,7 @@ def test_a_cluster_without_workers(cluster, monkeypatch, line):
 
 def test_without_dask_one_line_says_how_to_get_it(monkeypatch, line):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(smcn.InputError, match=r"pip install 'smcn\[dask\]'"):
+    with pytest.raises(smcn.InputError, match=r"pip install 'dask\[distributed\]'"):
         smcn.whatif(line, cluster="unused")
 
 
