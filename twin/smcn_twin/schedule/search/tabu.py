@@ -12,9 +12,9 @@ from smcn_twin.schedule.search.moves import copy_plan, move
 from smcn_twin.schedule.search.neighbours import Memory, best_move
 from smcn_twin.schedule.search.timing import Cost, beats, cost_of, meets, update_ends, update_tails
 
-TENURE = 0.2
+TENURE = 0.25
 """A ban lasts one to four times this share of the critical path's length."""
-NOISE = 0.07
+NOISE = 0.1
 FATIGUE = 0.007
 """What a move adds to its operation's later scores. Like the noise, it is a share of the usual duration."""
 SPELL = 64
