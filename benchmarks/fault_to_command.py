@@ -5,6 +5,7 @@ The peer is what any such loop must pay: two bare messages through the broker, a
 """
 
 import queue
+import random
 import socket
 import sqlite3
 import statistics
@@ -22,7 +23,8 @@ from smcn_bridge.messages import Carry, Command
 from smcn_twin.files.address import broker_address
 
 FAULTS = 200
-QUIET_S = 0.1
+QUIET_S = 0.06
+MAX_PAUSE_S = 0.1
 # One more part than the product's first cell has machines, so that one machine always has a part waiting.
 FAULTED = {"block": ("c1", 3), "piston": ("c3", 4)}
 BACKGROUND_PRODUCT, BACKGROUND_STEPS = "head", 6
@@ -45,7 +47,7 @@ def fault_times_ms(rig: Rig) -> list[float]:
     commands: queue.SimpleQueue[tuple[float, Command]] = queue.SimpleQueue()
     for device in devices.values():
         device.on_command = lambda command: commands.put((time.perf_counter(), command))
-    times_ms = []
+    times_ms, pauses = [], random.Random(0)
     for number in range(FAULTS):
         come_to_rest(rig)
         cell, _ = list(FAULTED.values())[number % len(FAULTED)]
@@ -55,6 +57,8 @@ def fault_times_ms(rig: Rig) -> list[float]:
         )
         if loads[machine] < 2 or not devices[machine].busy:
             raise RuntimeError(f"{machine} has no waiting part")
+        # At a fixed pace every fault would meet the twin's search for a better plan in the same phase.
+        time.sleep(pauses.uniform(0, MAX_PAUSE_S))
         commands = queue.SimpleQueue()
         began = time.perf_counter()
         devices[machine].fail()

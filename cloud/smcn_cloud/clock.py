@@ -14,7 +14,9 @@ class PlantClock:
         self._origin, self._began = max(time.time(), not_before), time.monotonic()
 
     def now(self) -> float:
-        return time.time() if self.rate == 1 else self._origin + (time.monotonic() - self._began) * self.rate
+        """To the millisecond, which keeps every time in a plan short."""
+        now = time.time() if self.rate == 1 else self._origin + (time.monotonic() - self._began) * self.rate
+        return round(now, 3)
 
 
 def iso(seconds: float) -> str:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Collection
 
 from msgspec import Raw, Struct, field
 
@@ -76,20 +77,14 @@ class Gateways:
         if not self._twin.causes and any(s.is_current and not s.command for s in self.sessions.values()):
             self.distribute()
 
-    def distribute(self) -> None:
+    def distribute(self, only: Collection[str] | None = None) -> None:
         """Send each gateway its share, unless it has that very share already."""
         mirror = self._twin.mirror
-        shares = decisions.shares(mirror)
-        troubled = {mirror.equipment.owners.get(cause.vertex or "") for cause in mirror.plan.causes}
-        for name in sorted(shares, key=lambda name: name not in troubled):
-            session = self.sessions.get(name)
-            if (
-                session
-                and session.is_current
-                and not (session.command and session.command.share == shares[name])
-            ):
+        for name, share in decisions.shares(mirror).items():
+            session = self.sessions.get(name) if only is None or name in only else None
+            if session and session.is_current and not (session.command and session.command.share == share):
                 self._seq += 1
-                session.command = Command(names.host_id(self._site), mirror.epoch, self._seq, shares[name])
+                session.command = Command(names.host_id(self._site), mirror.epoch, self._seq, share)
                 self._send(name, session)
 
     def tick(self) -> None:

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 SETTLE_S = 0.05
 RETRY_S = 1.0
+HEAD_START_S = 0.005
+"""Parts stand idle at the gateway of a failure, so its share does not queue with the others'."""
 PAUSE_S = 0.03
 """Between a plan and the search for a better one, so that the gateways' answers find the twin free."""
 
@@ -62,7 +64,7 @@ class Planning:
         else:
             online = shop.online & mirror.equipment.online_devices if twin.causes else shop.online
             if len(online) == len(shop.online) or not violations(replace(shop, online=online), plan):
-                self._adopt(shop, plan, began)
+                await self._adopt(shop, plan, began)
                 return shop
         twin.add_causes(causes)
         return None
@@ -75,7 +77,7 @@ class Planning:
             log.exception("the search for a better plan has failed")
             return
         if better and not twin.causes:
-            self._adopt(shop, better, began)
+            await self._adopt(shop, better, began)
 
     def _search(self, shop: Shop, plan: Plan) -> Plan | None:
         outdated = self._twin.outdated
@@ -92,7 +94,11 @@ class Planning:
             return None
         return improve(self._planner, shop, plan, search, is_wanted=lambda: not outdated.is_set())
 
-    def _adopt(self, shop: Shop, plan: Plan, began: float) -> None:
+    async def _adopt(self, shop: Shop, plan: Plan, began: float) -> None:
         self._twin.record(Planned(plan, round(1000 * (time.perf_counter() - began), 2)))
-        self._gateways.distribute()
         self._twin.add_causes(decisions.overtaken(self._twin.mirror, shop))
+        owners = self._twin.mirror.equipment.owners
+        if troubled := {owners[c.vertex] for c in plan.causes if c.is_failure and c.vertex in owners}:
+            self._gateways.distribute(troubled)
+            await asyncio.sleep(HEAD_START_S)
+        self._gateways.distribute()

@@ -50,8 +50,10 @@ async def running_twin(
         )
         server = _Server(config)
         serving = asyncio.create_task(server.serve([listener]))
-        # A full collection that walks numba's and FastAPI's objects takes longer than a plan.
+        # A full collection that walks numba's and FastAPI's objects takes longer than a plan, and a
+        # plan makes thousands of small ones.
         gc.freeze()
+        gc.set_threshold(20_000)
         try:
             async with asyncio.TaskGroup() as group:
                 tasks = [

@@ -82,6 +82,20 @@ def test_a_calm_shop_makes_every_part_once(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+def test_caps_that_never_bind_change_no_choice(seed):
+    plans = []
+    for caps in (Limits(), Limits(cost=1e9)):
+        rng = random.Random(seed)
+        world = World(random_plant(rng, caps=caps))
+        place_orders(world, rng)
+        world.run(100)
+        rng.choice(list(world.devices.values())).fail()
+        world.run(1)
+        plans.append(world.plans)
+    assert plans[0] == plans[1]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_faults_and_bad_links_neither_double_a_step_nor_strand_a_part(seed):
     rng = random.Random(seed)
     plant = random_plant(

@@ -159,10 +159,25 @@ class _Pass:
 
     def _limits(self, demand: Demand, running: Sequence[Use]) -> tuple[Limits, Limits]:
         """The caps and targets, less what its steps have used."""
-        product, used = demand.product, [demand.spent, *(use.kpis for use in running)]
-        return _less(product.caps or self._plant.caps, used), _less(
-            product.targets or self._plant.targets, used
-        )
+        caps, targets = demand.product.caps or self._plant.caps, demand.product.targets or self._plant.targets
+        used = [demand.spent, *[use.kpis for use in running]]
+        return _less(caps, used), _less(targets, used)
+
+    def _kept(
+        self, ticket: int, place: str, steps: list[Group], returns: bool, scope: Scope
+    ) -> Choice | None:
+        """The planned choice, if the scope touches none of it, as is so for most parts."""
+        covers = self._focus.covers
+        visits = [use for _, use, _ in steps if use and not covers(use.vertex, scope)]
+        if len(visits) < len(steps):
+            return None
+        rides = {}
+        for carrier in set(self._carriers(place, visits, returns)):
+            use = self._ride(ticket, carrier, place).planned
+            if use is None or covers(use.vertex, scope):
+                return None
+            rides[carrier] = use
+        return visits, rides
 
     def _choose(
         self,
@@ -175,6 +190,8 @@ class _Pass:
     ) -> Choice | None:
         """Solve within one scope. None means that the scope cannot absorb the event."""
         narrow, ticket = self._focus.narrow, demand.part.ticket
+        if limits[0] == NO_LIMITS and (kept := self._kept(ticket, place, steps, returns, scope)):
+            return kept
         steps = [narrow(group, scope) for group in steps]
         if not all(group.uses for group in steps):
             return None

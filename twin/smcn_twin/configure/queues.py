@@ -24,6 +24,8 @@ class Queues:
         self.wait_s: defaultdict[str, float] = defaultdict(float)
         """By vertex. It may only grow."""
         self._repertoire = repertoire
+        self._prices = (np.array(repertoire.plant.weights) / repertoire.scale.span).tolist()
+        self._worst_score = sum(repertoire.plant.weights)
         self._beyond_caps: set[object] = set()
 
     def choose(
@@ -32,9 +34,9 @@ class Queues:
         """None if the caps are not met. With `must_prove`, only the exact solver may say so."""
         if not all(group.uses for group in groups):
             return None
+        if not groups or caps == targets == NO_LIMITS:
+            return [group.uses[0] if len(group.uses) == 1 else self._best(group) for group in groups]
         rows = [use for group in groups for use in group.uses]
-        if not groups or (len(rows) == len(groups) and caps == NO_LIMITS):
-            return rows
         # As queues only grow, caps that one part cannot meet, no later one like it can.
         case = (caps, *rows) if caps != NO_LIMITS else None
         if case in self._beyond_caps:
@@ -47,15 +49,30 @@ class Queues:
                 self._beyond_caps.add(case)
         return [rows[row] for row in solution.rows.tolist()] if solution.feasible else None
 
+    def _best(self, group: Group) -> Use:
+        """With no limits a group answers for itself, in less time than it takes to call a kernel."""
+        (per_cost, per_time, per_wait, per_energy), queue_s = self._prices, self.wait_s
+        scores = [
+            per_cost * cost
+            + per_time * time_s
+            + per_wait * (wait_s + queue_s[name])
+            + per_energy * energy
+            + bias
+            for (name, _, (cost, time_s, wait_s, energy)), bias in zip(
+                group.uses, self._biases(group), strict=True
+            )
+        ]
+        return group.uses[scores.index(min(scores))]
+
+    def _biases(self, group: Group) -> list[float]:
+        _, planned, reached = group
+        stay, settle = -CLEAR_GAIN * self._worst_score, -WORTH_A_TRIP * self._worst_score
+        return [stay * (use is planned) + settle * (use.vertex == reached) for use in group.uses]
+
     def _problem(self, groups: Sequence[Group], rows: list[Use], caps: Limits, targets: Limits) -> Problem:
         plant, number, queue_s = self._repertoire.plant, self._repertoire.number, self.wait_s
         kpis = [
             (cost, time_s, wait_s + queue_s[name], energy) for name, _, (cost, time_s, wait_s, energy) in rows
-        ]
-        bias = [
-            -CLEAR_GAIN * (use is group.planned) - WORTH_A_TRIP * (use.vertex == group.reached)
-            for group in groups
-            for use in group.uses
         ]
         return Problem(
             np.array(kpis, dtype=np.float64),
@@ -66,5 +83,5 @@ class Queues:
             plant.weights,
             caps,
             targets,
-            np.array(bias) * sum(plant.weights),
+            np.array([bias for group in groups for bias in self._biases(group)]),
         )

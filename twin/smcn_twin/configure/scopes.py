@@ -1,6 +1,7 @@
 """Which of a part's choices an event may change."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 from smcn_twin.model.itinerary import Use
@@ -24,10 +25,11 @@ class Focus:
         self._plant, self._has_cause = plant, bool(causes)
         self._names = {vertex.id for cause in causes for vertex in plant.lineage(cause.vertex or "")}
         least = max((SCOPES.index(cause.scope) for cause in causes), default=0)
+        self.covers = cache(self._covers)
         self.scopes = SCOPES[least:]
         """Those to try, the smallest first."""
 
-    def covers(self, name: str, scope: Scope) -> bool:
+    def _covers(self, name: str, scope: Scope) -> bool:
         if scope == "cell":
             vertex = self._plant.vertices[name]
             return vertex.parent in self._names and vertex.kind == "machine"

@@ -160,10 +160,10 @@ class Plant(Struct, frozen=True, omit_defaults=True, dict=True):
 
     def travel_s(self, source: str, target: str) -> float:
         """The table's most specific entry; else the distance along the axes; else nothing."""
-        known = self._travel_s
-        if (source, target) not in known:
-            known[source, target] = self._look_up_travel_s(source, target)
-        return known[source, target]
+        time_s = self._travel_s.get((source, target))
+        if time_s is None:
+            time_s = self._travel_s[source, target] = self._look_up_travel_s(source, target)
+        return time_s
 
     @cached_property
     def vehicles(self) -> frozenset[str]:

@@ -1,5 +1,6 @@
 """The list scheduler: plays the whole shop forward by the executor's rules, the task of least rank first."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
@@ -33,7 +34,7 @@ class _Run:
         self.moves: list[Move] = []
         self._shop, self._plant, self._tasks, self._now = shop, shop.plant, tasks, shop.now
         self._events: list[tuple[float, int, Callable[[Any, Any], None], object, object]] = []
-        self._event_count = 0
+        self._event_numbers = itertools.count()
         self._places: dict[str, Place] = {}
         self._vehicles: dict[str, Vehicle] = {}
         self._lanes: dict[tuple[str, str, str, str], Lane] = {}
@@ -82,11 +83,10 @@ class _Run:
             if not self._woken_vehicles:
                 if not events:
                     return
-                self._now = max(self._now, events[0][0])
+                self._now = events[0][0] if events[0][0] > self._now else self._now
 
     def _at(self, time: float, happen: Callable[[Any, Any], None], where: object, what: object) -> None:
-        self._event_count += 1
-        heappush(self._events, (time, self._event_count, happen, where, what))
+        heappush(self._events, (time, next(self._event_numbers), happen, where, what))
 
     def _place(self, name: str) -> Place:
         if name not in self._places:
@@ -97,17 +97,16 @@ class _Run:
 
     def _lane(self, name: str, service_id: str, source: str, target: str) -> Lane:
         key = name, service_id, source, target
-        if key not in self._lanes:
-            if name not in self._vehicles:
-                vertex = self._plant.vertices.get(name)
-                capacity = (vertex and vertex.capacity) or 1
-                self._vehicles[name] = Vehicle(self._place(name), capacity, self._shop.parked.get(name, name))
-            service = self._plant.service(name, service_id) or Service("")
-            times_s = service.setup_s, service.process_s + self._plant.travel_s(source, target)
-            self._lanes[key] = Lane(
-                self._vehicles[name], service_id, self._place(source), self._place(target), *times_s
-            )
-        return self._lanes[key]
+        return self._lanes.get(key) or self._lanes.setdefault(key, self._new_lane(*key))
+
+    def _new_lane(self, name: str, service_id: str, source: str, target: str) -> Lane:
+        if name not in self._vehicles:
+            vertex = self._plant.vertices.get(name)
+            capacity = (vertex and vertex.capacity) or 1
+            self._vehicles[name] = Vehicle(self._place(name), capacity, self._shop.parked.get(name, name))
+        service = self._plant.service(name, service_id) or Service("")
+        times_s = service.setup_s, service.process_s + self._plant.travel_s(source, target)
+        return Lane(self._vehicles[name], service_id, self._place(source), self._place(target), *times_s)
 
     def _wait(self, task: Task, place: Place) -> None:
         """Queue a part for its machine, or for the vehicle that will take it there."""
@@ -149,8 +148,10 @@ class _Run:
         calls = []
         for vehicle in self._woken_vehicles:
             for lane in () if vehicle.trips else vehicle.lanes:
-                if vehicle.deck.room >= 0 or lane.source is vehicle.deck:
+                if lane.source is vehicle.deck or (vehicle.deck.room >= 0 and lane.target.room >= 1):
                     calls.append((lane.waiting[0], lane))
+                elif vehicle.deck.room >= 0:
+                    lane.target.callers.add(vehicle)
         self._woken_vehicles.clear()
         calls.sort()
         for rank, lane in calls:
@@ -158,9 +159,10 @@ class _Run:
             if vehicle.trips:
                 continue
             if target.room >= 1 and not target.is_down:
-                count = int(min(len(lane.waiting), target.room, vehicle.capacity))
-                tasks = [self._take(lane, heappop(lane.waiting)) for _ in range(count)]
-                target.room -= count
+                tasks: list[Task] = []
+                while lane.waiting and target.room >= 1 and len(tasks) < vehicle.capacity:
+                    tasks.append(self._take(lane, heappop(lane.waiting)))
+                    target.room -= 1
                 self._drive(lane, tasks, self._now, is_loaded=False, is_under_way=False)
             elif lane.source is vehicle.deck:
                 # With parts stranded on board, it could not fetch those that fill the target.
@@ -183,8 +185,9 @@ class _Run:
         not_before = self._now + tasks[0].itinerary.demand.overrun_s if is_under_way else start
         if not is_loaded:
             loaded = max(not_before, start + self._plant.travel_s(vehicle.parked, source.name) + lane.setup_s)
-            source.active += len(tasks)
-            self._at(loaded, self._load, source, len(tasks))
+            if source.room != inf:
+                source.active += len(tasks)
+                self._at(loaded, self._load, source, len(tasks))
         end = max(not_before, loaded + lane.carry_s)
         way = (
             source.name,

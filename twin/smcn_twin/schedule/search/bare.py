@@ -1,14 +1,21 @@
 """How the search's kernels are compiled."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
+import numpy as np
 from numba import njit
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_njit: Any = njit
+"""Its stubs leave out the options that are used here."""
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+signed = cast("Callable[[Any], int]", np.int64)
+"""Numba would unify an unsigned index and a signed one as a float."""
 
 
 def bare_kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -16,9 +23,9 @@ def bare_kernel(function: Callable[P, R]) -> Callable[P, R]:
 
     The counts are atomic, and all threads share the shop's arrays: they would cost more than a move does.
     """
-    return cast("Callable[P, R]", njit(cache=True, **_OPTIONS)(function))
+    return cast("Callable[P, R]", _njit(cache=True, **_OPTIONS)(function))
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
     """A part of a bare kernel, which Python cannot call. A call would copy seven words for each array."""
-    return cast("Callable[P, R]", njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast("Callable[P, R]", _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))

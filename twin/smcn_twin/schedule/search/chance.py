@@ -10,7 +10,7 @@ Dice = NDArray[np.uint64]
 
 def dice_of(seed: int, search: int) -> Dice:
     """Only the first word is used. The rest keeps other threads' data out of its cache line."""
-    return np.random.SeedSequence([seed % 2**64, search]).generate_state(16, np.uint64)
+    return np.random.SeedSequence([seed % 2**64, search]).generate_state(16, np.uint64).astype(np.uint64)
 
 
 @bare_kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from smcn_twin.schedule.problem import Floats, Ints
-from smcn_twin.schedule.search.bare import bare_kernel
+from smcn_twin.schedule.search.bare import bare_kernel, signed
 from smcn_twin.schedule.search.graph import Nodes, Plan, Shop
 from smcn_twin.schedule.search.moves import link
 
@@ -46,6 +46,6 @@ def _place(shop: Shop, nodes: Nodes, sequence: Ints, chosen: Ints, starts: Float
             start = max(ready, nodes[after].end)
             if start + 2 * duration < least:
                 least, starts[operation] = start + 2 * duration, start
-                best_option, best_after = np.int64(option), np.int64(after)
+                best_option, best_after = signed(option), signed(after)
         link(shop, nodes, operation, best_option, best_after)
         node.end = starts[operation] + node.duration

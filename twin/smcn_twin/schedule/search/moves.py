@@ -1,8 +1,6 @@
 """The one kind of move: an operation leaves its queue, takes an option, and joins that machine's queue."""
 
-import numpy as np
-
-from smcn_twin.schedule.search.bare import inlined
+from smcn_twin.schedule.search.bare import inlined, signed
 from smcn_twin.schedule.search.graph import Indices, Nodes, Plan, Shop
 
 
@@ -42,13 +40,13 @@ def move(shop: Shop, plan: Plan, spare: Indices, operation: int, option: int, af
     node = nodes[operation]
     nodes[node.prev].next, nodes[node.next].prev = node.next, node.prev
     link(shop, nodes, operation, option, after)
-    first = last = np.int64(node.rank)
+    first = last = signed(node.rank)
     if node.prev < len(order) and nodes[node.prev].rank > last:
-        last = np.int64(nodes[node.prev].rank)
-        _carry(plan, spare, first, last, np.int64(1))
+        last = signed(nodes[node.prev].rank)
+        _carry(plan, spare, first, last, signed(1))
     elif node.next < len(order) and nodes[node.next].rank < first:
-        first = np.int64(nodes[node.next].rank)
-        _carry(plan, spare, last, first, np.int64(-1))
+        first = signed(nodes[node.next].rank)
+        _carry(plan, spare, last, first, signed(-1))
     return int(first), int(last)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.schedule.problem import Floats, Ints
-from smcn_twin.schedule.search.bare import bare_kernel, inlined
+from smcn_twin.schedule.search.bare import bare_kernel, inlined, signed
 from smcn_twin.schedule.search.chance import Dice, uniform
 from smcn_twin.schedule.search.graph import Indices, Plan, Shop
 from smcn_twin.schedule.search.moves import may_lead
@@ -42,7 +42,7 @@ def best_move(
     A block is a run of the path on one machine. Only a shift that changes one of its ends can help.
     """
     nodes, path = plan.nodes, memory.path
-    best = (np.inf, np.int64(0), np.int64(0), np.int64(0))
+    best = (np.inf, signed(0), signed(0), signed(0))
     back = front = -1
     for index in range(length):
         if index > front:
@@ -83,7 +83,7 @@ def _transfer(
         extra = bias + memory.charge[option] - memory.charge[node.option]
         if machine == node.machine:
             if duration < node.duration:
-                return -np.inf, np.int64(operation), np.int64(option), np.int64(node.prev)
+                return -np.inf, signed(operation), signed(option), signed(node.prev)
             continue
         ready = earlier.end + shop.travel[earlier.machine, machine]
         rest = later.tail + shop.travel[machine, later.machine]
@@ -108,7 +108,7 @@ def _transfer(
                 and not may_lead(plan, node.job_next, after)
                 and not may_lead(plan, before, node.job_prev)
             ):
-                best = span + extra, np.int64(operation), np.int64(option), np.int64(after)
+                best = span + extra, signed(operation), signed(option), signed(after)
             if before >= operations or nodes[before].tail <= rest:
                 break
             after, before = before, nodes[before].next
@@ -133,7 +133,7 @@ def _delay(plan: Plan, path: Indices, index: int, back: int, anywhere: bool, bia
         if anywhere or place == back:
             score = bias + max(longest, max(end, ready) + node.duration + max(rest, nodes[passed.next].tail))
             if score < best[0]:
-                best = score, np.int64(path[index]), np.int64(node.option), np.int64(path[place])
+                best = score, signed(path[index]), signed(node.option), signed(path[place])
     return best
 
 
@@ -155,5 +155,5 @@ def _advance(
         if anywhere or place == front:
             score = bias + max(longest, max(tail, rest) + node.duration + max(ready, nodes[passed.prev].end))
             if score < best[0]:
-                best = score, np.int64(path[index]), np.int64(node.option), np.int64(passed.prev)
+                best = score, signed(path[index]), signed(node.option), signed(passed.prev)
     return best

@@ -3,7 +3,7 @@
 import numpy as np
 
 from smcn_twin.schedule.search.agenda import Agenda, Floor
-from smcn_twin.schedule.search.bare import inlined
+from smcn_twin.schedule.search.bare import inlined, signed
 from smcn_twin.schedule.search.chance import Dice, uniform
 from smcn_twin.schedule.search.graph import Shop
 
@@ -18,16 +18,16 @@ def propose(shop: Shop, floor: Floor, present: Agenda, trial: Agenda, dice: Dice
     """Change `trial`, a copy of `present`."""
     operations = len(present.order)
     operation = _below(operations, dice) if uniform(dice) < STRAY else _culprit(shop, floor, present, dice)
-    rival = np.int64(present.ahead[operation])
+    rival = signed(present.ahead[operation])
     if rival == operations:
         rival = _below(operations, dice)
     while present.ahead[rival] < operations and uniform(dice) < 0.5:
-        rival = np.int64(present.ahead[rival])
+        rival = signed(present.ahead[rival])
     job, other = floor.job[operation], floor.job[rival]
     kind = uniform(dice)
     first, choices = (
         shop.option_start[operation],
-        np.int64(shop.option_start[operation + 1] - shop.option_start[operation]),
+        signed(shop.option_start[operation + 1] - shop.option_start[operation]),
     )
     if kind < SWAP and job != other:
         _swap(shop, floor, trial, job, other)
@@ -63,14 +63,14 @@ def _culprit(shop: Shop, floor: Floor, agenda: Agenda, dice: Dice) -> int:
         job = (offset + step) % len(shop.last)
         if agenda.home[job] > shop.due[job]:
             break
-    operation = chosen = np.int64(shop.last[job])
+    operation = chosen = signed(shop.last[job])
     seen = 0
     while True:
         seen += 1
         if uniform(dice) * seen < 1:
             chosen = operation
         if agenda.ahead[operation] < len(agenda.order):
-            operation = np.int64(agenda.ahead[operation])
+            operation = signed(agenda.ahead[operation])
         elif operation > floor.first[floor.job[operation]]:
             operation -= 1
         else:
@@ -89,7 +89,7 @@ def _restart(shop: Shop, floor: Floor, agenda: Agenda, operation: int, start: fl
 @inlined
 def _swap(shop: Shop, floor: Floor, agenda: Agenda, job: int, other: int) -> None:
     """Two jobs trade starts, step by step from their ends, and machines too where both can."""
-    mine, theirs = np.int64(shop.last[job]), np.int64(shop.last[other])
+    mine, theirs = signed(shop.last[job]), signed(shop.last[other])
     while mine >= floor.first[job] and theirs >= floor.first[other]:
         agenda.start[mine], agenda.start[theirs] = agenda.start[theirs], agenda.start[mine]
         my_option = _option_on(shop, mine, shop.machine[agenda.option[theirs]])
@@ -105,7 +105,7 @@ def _swap(shop: Shop, floor: Floor, agenda: Agenda, job: int, other: int) -> Non
 def _option_on(shop: Shop, operation: int, machine: int) -> int:
     """The shortest, or -1 if there is none."""
     found = -1
-    for option in range(np.int64(shop.option_start[operation]), np.int64(shop.option_start[operation + 1])):
+    for option in range(signed(shop.option_start[operation]), signed(shop.option_start[operation + 1])):
         if shop.machine[option] == machine and (found < 0 or shop.duration[option] < shop.duration[found]):
             found = option
     return found
