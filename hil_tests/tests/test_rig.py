@@ -63,8 +63,12 @@ class HidesAborts(VirtualController):
 
 
 class ForgetsItsResult(VirtualController):
+    session = None
+
     def _follow_link(self, now):
-        if not self._link.connected:
+        # After a freeze it may go from one session into the next without ever noticing that it had none.
+        if self._link._session is not self.session:
+            self.session = self._link._session
             self._end_job()
             self._status = Status()
 
