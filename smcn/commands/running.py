@@ -27,7 +27,7 @@ def load_kernels() -> None:
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    text = "Loading the solvers. The first run compiles them, which can take a minute."
+    text = "Loading the solvers; the first run takes a while to compile them."
     if not console.is_terminal:
         console.print(text, soft_wrap=True)
     columns = SpinnerColumn(), TextColumn(text), TimeElapsedColumn()
