@@ -1,7 +1,6 @@
 """A virtual machine behind a real OPC UA server on loopback, run by a thread of its own."""
 
 import asyncio
-import json
 import math
 import threading
 from collections import deque
@@ -16,6 +15,7 @@ from smcn_hil.broker import free_port
 from smcn_hil.controller import FAULT_CODE, SAMPLE_S
 from smcn_hil.opcua_server import MachineServer
 from smcn_hil.sensors import Spindle
+from smcn_hil.toml_lines import assignments
 from smcn_twin.model.plant import Vertex
 
 _IDLE, _BUSY, _FAILED = range(3)
@@ -87,8 +87,8 @@ class OpcUaMachine:
         vertex = self.vertex
         keys = {"id": vertex.id, "url": self.url, "security": "none", "node": "/Machine", "system": system}
         placed = {"cell": vertex.parent, "location": vertex.location, "buffer": vertex.buffer}
-        services = (", ".join(_assignments(to_builtins(service))) for service in vertex.services)
-        lines = ["[[opcua]]", *_assignments({**keys, **placed})]
+        services = (", ".join(assignments(to_builtins(service))) for service in vertex.services)
+        lines = ["[[opcua]]", *assignments({**keys, **placed})]
         lines.append(f"services = [{', '.join(f'{{ {service} }}' for service in services)}]")
         return "\n".join([*lines, _MAPPING]) + "".join(f'{name} = "{name}"\n' for name in Spindle.channels)
 
@@ -185,7 +185,3 @@ class OpcUaMachine:
         self._fail(None)
         self._repair()
         self._set(JobStarted=0, JobDone=0, JobAborted=0)
-
-
-def _assignments(values: dict[str, object]) -> list[str]:
-    return [f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in values.items() if v is not None]

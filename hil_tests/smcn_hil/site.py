@@ -2,7 +2,6 @@
 
 import contextlib
 import glob
-import json
 import subprocess
 import tempfile
 from collections import Counter, defaultdict
@@ -16,6 +15,7 @@ from smcn_hil.fixture_reader import KIND, mount
 from smcn_hil.opcua_machine import OpcUaMachine
 from smcn_hil.process import SMCN, child
 from smcn_hil.reader import VirtualReader
+from smcn_hil.toml_lines import assignments
 from smcn_twin.model.plant import Plant, Vertex
 
 MAX_GATEWAYS = 32
@@ -111,9 +111,4 @@ def _devices(plant: Plant, spares: Sequence[Vertex]) -> list[Vertex]:
 
 
 def _table(heading: str, values: Mapping[str, object]) -> str:
-    return "".join(
-        [
-            f"{heading}\n",
-            *(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in values.items()),
-        ]
-    )
+    return "\n".join([heading, *assignments(values), ""])

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from msgspec.structs import astuple
-
 from smcn_twin.configure.problem import NO_LIMITS
 from smcn_twin.configure.queues import Queues
 from smcn_twin.configure.repertoire import Repertoire
@@ -161,7 +159,7 @@ class _Pass:
         """The caps and targets, less what its steps have used."""
         caps, targets = demand.product.caps or self._plant.caps, demand.product.targets or self._plant.targets
         used = [demand.spent, *[use.kpis for use in running]]
-        return _less(caps, used), _less(targets, used)
+        return caps.less(*used), targets.less(*used)
 
     def _kept(
         self, ticket: int, place: str, steps: list[Group], returns: bool, scope: Scope
@@ -199,7 +197,7 @@ class _Pass:
         carriers = dict.fromkeys(self._carriers(place, guess, returns))
         rides = [narrow(self._ride(ticket, carrier, place), scope) for carrier in carriers]
         behind = [kpis for carrier, kpis in demand.rode.items() if carrier not in carriers]
-        caps, targets = (_less(each, behind) for each in limits)
+        caps, targets = (each.less(*behind) for each in limits)
         chosen = self._queues.choose(steps + rides, caps, targets, must_prove=scope == "plant")
         if chosen is None:
             return None
@@ -208,10 +206,3 @@ class _Pass:
             return visits, dict(zip(carriers, chosen[len(steps) :], strict=True))
         # A process that several systems perform has led the part through other systems than we guessed.
         return self._choose(demand, place, [Group([use], use) for use in visits], returns, scope, limits)
-
-
-def _less(limits: Limits, used: Sequence[Sequence[float]]) -> Limits:
-    if limits == NO_LIMITS:
-        return limits
-    bounds = enumerate(astuple(limits))
-    return Limits(*(None if bound is None else bound - sum(kpis[k] for kpis in used) for k, bound in bounds))

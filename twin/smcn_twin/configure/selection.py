@@ -1,18 +1,16 @@
 """The paper's special case: one part that visits every cell once, and a vehicle service for each system."""
 
 from collections.abc import Iterable
-from typing import Literal
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
 from smcn_twin.configure.catalogue import Catalogue, Choice
 from smcn_twin.configure.problem import NO_LIMITS, Ints, Problem, Solution, Solver
 from smcn_twin.configure.solve import solve
-from smcn_twin.model.plant import Kpis, Limits, Plant
-
-Scope = Literal["cell", "system", "plant"]
+from smcn_twin.model.plan import Scope
+from smcn_twin.model.plant import Plant
 
 ABSORBED_GAP = 1e-3
 """Under limits, a scope absorbs an event if a plant-wide solve could gain no more than this share."""
@@ -114,15 +112,10 @@ class Selection:
         chosen[groups] = _UNSERVED
         if problem.is_limited:
             used = self._assess(chosen).totals
-            problem = replace(problem, caps=_less(problem.caps, used), targets=_less(problem.targets, used))
+            problem = replace(problem, caps=problem.caps.less(used), targets=problem.targets.less(used))
         picked = rows[solve(problem, self._solver, self._seed).rows]
         chosen[self._catalogue.row_group[picked]] = picked
         return chosen
 
     def _assess(self, chosen: Ints) -> Solution:
         return self._catalogue.whole.assess(chosen[chosen != _UNSERVED])
-
-
-def _less(limits: Limits, used: Kpis) -> Limits:
-    pairs = zip(astuple(limits), used, strict=True)
-    return Limits(*(None if limit is None else limit - spent for limit, spent in pairs))

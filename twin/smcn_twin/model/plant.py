@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
@@ -36,6 +37,15 @@ class Limits(Struct, frozen=True, omit_defaults=True):
     time_s: float | None = None
     wait_s: float | None = None
     energy: float | None = None
+
+    def less(self, *used: Kpis) -> "Limits":
+        """What is left of each bound."""
+        bounds = astuple(self)
+        if bounds.count(None) == len(bounds):
+            return self
+        return Limits(
+            *(None if b is None else b - sum(each[k] for each in used) for k, b in enumerate(bounds))
+        )
 
 
 class Service(Struct, frozen=True, omit_defaults=True):
