@@ -16,7 +16,7 @@ from smcn_cloud.journal import Journal
 from smcn_cloud.planning import Planning
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
-from smcn_twin.files.plant import TwinSettings
+from smcn_twin.files.twin import TwinSettings
 from smcn_twin.mirror.overruns import Overruns
 from smcn_twin.model.plant import Plant
 from smcn_wire.mqtt import keep_connected

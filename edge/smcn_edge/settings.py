@@ -1,11 +1,12 @@
 """The gateway file: who the gateway is, where its broker stands, and which devices it drives."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from smcn_edge.drivers.opcua.settings import MachineSettings, OpcUaSettings, read_servers
 from smcn_edge.drivers.reader_settings import ReaderSettings, read_port, read_readers
+from smcn_twin.files.access import ACCESS_KEYS, Access, read_access
 from smcn_twin.files.address import DEFAULT_BROKER
 from smcn_twin.files.section import (
     BUFFER,
@@ -40,7 +41,15 @@ class GatewaySettings:
     id: str
     site: str
     broker: str = DEFAULT_BROKER
+    access: Access = field(default_factory=Access)
     state: Path
+    outbox_mb: int = 500
+    acks: bool = True
+    """False serves a Sparkplug host other than the twin."""
+    host: str | None = None
+    """Without acks, the primary host to wait for."""
+    port: int | None = None
+    """Of the health check and the metrics. None serves neither."""
     warehouse: bool = False
     """Whether this is the one gateway of its site that holds the warehouse."""
     ports: tuple[PortSettings, ...] = ()
@@ -50,7 +59,8 @@ class GatewaySettings:
 
 def load_settings(path: Path | str) -> GatewaySettings:
     fields = read_toml(Path(path)).fields(
-        "format", "id", "site", "broker", "state", "warehouse", "serial", "reader", "opcua"
+        *("format", "id", "site", "broker", *ACCESS_KEYS, "state", "outbox_mb", "acks", "host", "port"),
+        *("warehouse", "serial", "reader", "opcua"),
     )
     gateway = fields["id"].id()
     state = fields["state"].file(f"state/{gateway}").absolute()
@@ -58,7 +68,12 @@ def load_settings(path: Path | str) -> GatewaySettings:
         id=gateway,
         site=read_site(fields["site"]),
         broker=read_broker(fields["broker"]),
+        access=read_access(fields),
         state=state,
+        outbox_mb=fields["outbox_mb"].get(whole(1, 1_000_000), GatewaySettings.outbox_mb),
+        acks=fields["acks"].get(FLAG, True),
+        host=fields["host"].id() if fields["host"].given else None,
+        port=fields["port"].get(whole(0, 65535), None),
         warehouse=fields["warehouse"].get(FLAG, False),
         ports=_ports(fields["serial"]),
         readers=read_readers(fields["reader"]),
@@ -75,6 +90,8 @@ def _ports(section: Section) -> tuple[PortSettings, ...]:
 
 
 def _check_together(settings: GatewaySettings, fields: Mapping[str, Section]) -> None:
+    if settings.acks and settings.host:
+        raise fields["host"].place.fault("names a host other than the twin, which needs acks = false")
     ports = list(zip(fields["serial"].items(), settings.ports, strict=True))
     readers = list(zip(fields["reader"].items(), settings.readers, strict=True))
     servers = list(zip(fields["opcua"].items(), settings.servers, strict=True))

@@ -23,7 +23,8 @@ from smcn_hil.process import last_words
 from smcn_hil.site import Site, check_size
 from smcn_twin.errors import InputError
 from smcn_twin.files.address import broker_address
-from smcn_twin.files.plant import PlantFile, TwinSettings
+from smcn_twin.files.plant import PlantFile
+from smcn_twin.files.twin import TwinSettings
 
 START_S = 60
 

@@ -4,8 +4,9 @@ import pytest
 
 from smcn_twin.errors import InputError
 from smcn_twin.files.address import broker_address
-from smcn_twin.files.plant import TwinSettings, load_plant, load_plant_file
+from smcn_twin.files.plant import load_plant, load_plant_file
 from smcn_twin.files.review import review
+from smcn_twin.files.twin import TwinSettings
 from smcn_twin.model.plant import Kpis, Limits, Option, Plant, Product, Service, Step, Vertex
 
 HEADER = "vertex,kind,parent,service,cost,setup_s,process_s,wait_s,energy\n"

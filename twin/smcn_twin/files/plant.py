@@ -9,11 +9,11 @@ from typing import Annotated
 from msgspec import Meta
 
 from smcn_twin.errors import InputError
-from smcn_twin.files.address import DEFAULT_BROKER
 from smcn_twin.files.layout import read_links, read_travel, read_vertices
 from smcn_twin.files.products import read_limits, read_products, read_weights
-from smcn_twin.files.section import POINT, RATE, Section, Shape, read_broker, read_site, read_toml, whole
+from smcn_twin.files.section import POINT, RATE, Section, Shape, read_site, read_toml, whole
 from smcn_twin.files.services import read_services
+from smcn_twin.files.twin import TwinSettings, read_twin
 from smcn_twin.files.vertices import Tree
 from smcn_twin.model.plant import Goal, Objective, OnFailure, Plant, Vertex
 
@@ -21,21 +21,13 @@ _KEYS = (
     *("format", "site", "on_failure", "parts_in_plan", "speed_m_s", "services", "links"),
     *("warehouse", "systems", "cells", "machines", "vehicles", "travel"),
     *("objective", "goal", "search_s", "crews", "late_share"),
-    *("products", "weights", "caps", "targets", "twin", "demo"),
+    *("products", "weights", "caps", "targets", "twin", "history", "demo"),
 )
 _ON_FAILURE = Shape[OnFailure](OnFailure, '"restart", "hold" or "scrap"')
 _OBJECTIVE = Shape[Objective](Objective, '"kpis" or "time"')
 _GOAL = Shape[Goal](Goal, '"tardiness" or "makespan"')
 _SEARCH_S = Shape[float](Annotated[float, Meta(ge=0, le=60)], "a number from 0 to 60")
 _DEFAULTS = Plant("", {})
-
-
-@dataclass(frozen=True, kw_only=True)
-class TwinSettings:
-    broker: str = DEFAULT_BROKER
-    port: int = 8080
-    state: Path
-    clock_rate: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -106,7 +98,7 @@ def _load(paths: Sequence[Path], with_spares: bool) -> PlantFile:
     machines = [name for name, vertex in vertices.items() if vertex.kind == "machine"]
     opcua = _among(demo["opcua"], machines, "a machine of the plant")
     readers = _among(demo["readers"], set(machines) - set(opcua), "a machine with a serial controller")
-    return PlantFile(plant, _twin(top["twin"]), spares, opcua, readers)
+    return PlantFile(plant, read_twin(top["twin"], top["history"]), spares, opcua, readers)
 
 
 def _among(section: Section, names: Collection[str], role: str) -> tuple[str, ...]:
@@ -124,16 +116,6 @@ def _tables(section: Section) -> list[Path]:
         if not os.path.isfile(paths[-1]):
             raise item.place.fault(f"there is no file {paths[-1]}")
     return paths
-
-
-def _twin(section: Section) -> TwinSettings:
-    fields = section.fields("broker", "port", "state", "clock_rate")
-    return TwinSettings(
-        broker=read_broker(fields["broker"]),
-        port=fields["port"].get(whole(0, 65535), TwinSettings.port),
-        state=fields["state"].file("state").absolute(),
-        clock_rate=fields["clock_rate"].get(RATE, TwinSettings.clock_rate),
-    )
 
 
 def _spares(tables: Sequence[Path], tree: Tree, plant: Plant) -> tuple[Vertex, ...]:

@@ -1,0 +1,31 @@
+"""The tables of a plant file that say how its twin runs, rather than what the plant is."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from smcn_twin.files.access import ACCESS_KEYS, Access, read_access
+from smcn_twin.files.address import DEFAULT_BROKER
+from smcn_twin.files.history import HistorySettings, read_history
+from smcn_twin.files.section import RATE, Section, read_broker, whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwinSettings:
+    broker: str = DEFAULT_BROKER
+    access: Access = field(default_factory=Access)
+    port: int = 8080
+    state: Path
+    clock_rate: float = 1.0
+    history: HistorySettings = field(default_factory=HistorySettings)
+
+
+def read_twin(twin: Section, history: Section) -> TwinSettings:
+    fields = twin.fields("broker", *ACCESS_KEYS, "port", "state", "clock_rate")
+    return TwinSettings(
+        broker=read_broker(fields["broker"]),
+        access=read_access(fields),
+        port=fields["port"].get(whole(0, 65535), TwinSettings.port),
+        state=fields["state"].file("state").absolute(),
+        clock_rate=fields["clock_rate"].get(RATE, TwinSettings.clock_rate),
+        history=read_history(history),
+    )
