@@ -8,7 +8,7 @@ import msgspec
 
 from smcn_twin.errors import InputError
 from smcn_twin.mirror.events import Event
-from smcn_wire.storage import open_database
+from smcn_wire.storage import lock_state, open_database
 
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"smcT")
@@ -30,7 +30,8 @@ class Entry(NamedTuple):
 class Journal:
     def __init__(self, directory: Path) -> None:
         self.path = directory / "journal.sqlite"
-        self._database = open_database(self.path, APPLICATION_ID, FORMAT, _SCHEMA)
+        self._lock = lock_state(self.path)
+        self._database = open_database(self.path, APPLICATION_ID, [_SCHEMA])
         self.last_id: int = self._database.execute("SELECT coalesce(max(id), 0) FROM events").fetchone()[0]
 
     def replay(self) -> Iterator[tuple[Event, float]]:
@@ -55,3 +56,4 @@ class Journal:
 
     def close(self) -> None:
         self._database.close()
+        self._lock.close()

@@ -6,6 +6,7 @@ import sqlite3
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from smcn_cloud.clock import PlantClock, iso
 from smcn_cloud.journal import Entry, Journal
@@ -23,6 +24,8 @@ log = logging.getLogger(__name__)
 
 Write = Callable[[Event, float], None]
 """Takes an event, and how many real seconds ago it happened."""
+OPERATOR: ContextVar[str | None] = ContextVar("operator", default=None)
+"""Who has sent the request that is being handled. What they record is journalled under that name."""
 
 
 class Twin:
@@ -65,6 +68,8 @@ class Twin:
             at = now - age_s * self.clock.rate
             if (causes := self.mirror.apply(event, at)) is not None:
                 summary = summarise(event, at, self.mirror, causes)
+                if (operator := OPERATOR.get()) and not entries:
+                    summary["by"] = operator
                 log.log(
                     logging.DEBUG if summary["type"] in ("part", "tag") else logging.INFO,
                     "%s",

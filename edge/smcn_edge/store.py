@@ -11,7 +11,7 @@ from smcn_twin.errors import InputError
 from smcn_twin.execute.floor import Memory
 from smcn_twin.model.report import Report
 from smcn_twin.model.share import Share
-from smcn_wire.storage import open_database
+from smcn_wire.storage import lock_state, open_database
 from smcn_wire.vocabulary import Command, Record, to_json
 
 FORMAT = 1
@@ -28,7 +28,8 @@ CREATE TABLE outbox (number INTEGER PRIMARY KEY, made_ms INTEGER NOT NULL, recor
 class Store:
     def __init__(self, directory: Path, gateway: str, max_records: int = MAX_RECORDS) -> None:
         path = directory / "gateway.sqlite"
-        self._database = open_database(path, APPLICATION_ID, FORMAT, _SCHEMA)
+        self._lock = lock_state(path)
+        self._database = open_database(path, APPLICATION_ID, [_SCHEMA], is_private=True)
         self._max_records = max_records
         self._saved = saved = dict(self._database.execute("SELECT key, value FROM state"))
         if saved.get("gateway", gateway) != gateway:
@@ -81,3 +82,4 @@ class Store:
 
     def close(self) -> None:
         self._database.close()
+        self._lock.close()

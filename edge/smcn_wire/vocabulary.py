@@ -25,6 +25,7 @@ DROPPED = "smcn/Dropped"
 ACK = "smcn/Ack"
 COMMAND = "smcn/Command"
 RESULT = "smcn/Result"
+BATCH = "smcn/Batch"
 
 
 class Record(Struct, frozen=True):

@@ -21,7 +21,8 @@ def cloud(
     import asyncio
 
     from smcn.commands.running import load_kernels, run_until_stopped
-    from smcn_cloud.service import listen, running_twin
+    from smcn_cloud.server import listen
+    from smcn_cloud.service import running_twin
 
     listener = listen(loaded.twin.port if port is None else port)
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/"

@@ -15,7 +15,8 @@ from smcn.commands.output import print_json
 from smcn.commands.running import load_kernels, run_until_stopped
 from smcn.demo.customers import keep_ordering
 from smcn.demo.staging import default_speed, stage
-from smcn_cloud.service import listen, running_twin
+from smcn_cloud.server import listen
+from smcn_cloud.service import running_twin
 from smcn_cloud.twin import Twin
 from smcn_hil.api import rig_routes
 from smcn_hil.broker import embedded_broker

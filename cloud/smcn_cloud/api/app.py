@@ -15,6 +15,7 @@ from smcn_cloud.api import equipment, feed, orders, parts, plan
 from smcn_cloud.api.guard import Guard
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.twin import Twin
+from smcn_twin.files.twin import TwinSettings
 
 DASHBOARD = Path(__file__).parent.parent / "dashboard"
 PAGE_POLICY = "default-src 'self'; frame-ancestors 'none'"
@@ -26,7 +27,9 @@ class Health(BaseModel):
     gateways_online: int
 
 
-def make_app(twin: Twin, gateways: Gateways, more: Sequence[APIRouter] = ()) -> FastAPI:
+def make_app(
+    twin: Twin, gateways: Gateways, settings: TwinSettings, more: Sequence[APIRouter] = ()
+) -> FastAPI:
     # Plants are often cut off from the internet, so the OpenAPI page brings its own scripts.
     app: FastAPI = FastAPIOffline(title="smcn", version=version("smcn"), redoc_url=None)
     app.add_middleware(Guard)
