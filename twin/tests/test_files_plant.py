@@ -209,12 +209,14 @@ def test_an_empty_cell_and_a_missing_location_are_warned_of(write):
 def test_a_broker_address_gives_host_and_port():
     assert broker_address("mqtt://localhost") == ("localhost", 1883)
     assert broker_address("mqtt://[::1]:1884/") == ("::1", 1884)
+    assert broker_address("mqtts://broker.example") == ("broker.example", 8883)
 
 
 @pytest.mark.parametrize(
     ("url", "cause"),
     [
         ("localhost:1883", "must start with mqtt://"),
+        ("MQTTS://localhost", "for TLS, mqtts://"),
         ("mqtt://:1883", "needs a host"),
         ("mqtt://[::1", "malformed"),
         ("mqtt://localhost:0", "from 1 to 65535"),
