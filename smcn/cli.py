@@ -1,11 +1,18 @@
 """The `smcn` command."""
 
 import sys
+from typing import NoReturn
 
 import typer
 
 from smcn.commands import check, cloud, configure, demo, edge, hil, init, probe, recover, schedule, whatif
 from smcn_twin.errors import InfeasibleError, InputError
+
+CLOUD_ONLY = {
+    *("numba", "scipy", "networkx", "influxdb_client"),
+    *("fastapi", "fastapi_offline", "starlette", "pydantic", "uvicorn"),
+}
+"""What the edge bundle leaves out."""
 
 app = typer.Typer(
     help="Keep a factory producing when its machines fail.",
@@ -26,5 +33,15 @@ def main() -> None:
     try:
         app(prog_name="smcn")
     except (InputError, InfeasibleError) as error:
-        print(f"smcn: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 3)
+        _refuse(str(error), 2 if isinstance(error, InputError) else 3)
+    except ModuleNotFoundError as error:
+        if (package := (error.name or "").partition(".")[0]) not in CLOUD_ONLY:
+            raise
+        _refuse(f"this command needs {package}, which an edge box does not have; use a full install", 2)
+
+
+def _refuse(text: str, code: int) -> NoReturn:
+    from smcn.commands.logs import say
+
+    say(f"smcn: {text}")
+    sys.exit(code)
