@@ -1,0 +1,130 @@
+"""The one writer of `telemetry.sqlite`. Its methods block, so they are called from a thread."""
+
+import shutil
+import sqlite3
+import time
+from collections.abc import Sequence
+from itertools import chain
+from pathlib import Path
+
+import msgspec
+from msgspec.structs import astuple
+
+from smcn_cloud.history.chunks import APPLICATION_ID, DAY_MS, FORMATS, SLOT_MS, Cursor, pack
+from smcn_cloud.history.ledger import Draft, Ledger, Series
+from smcn_twin.model.ranges import Ranges
+from smcn_wire.storage import open_database
+
+ROWS_AT_ONCE = 256
+PRUNE_ROWS = 2_000
+RESERVE_BYTES = 256_000_000
+"""The file stops growing when the disk has only this much left, since the journal needs it more."""
+LEAST_BYTES = 8_000_000
+SLACK_PAGES = 4_096
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._database = database = open_database(path, APPLICATION_ID, FORMATS)
+        try:
+            database.execute("PRAGMA journal_size_limit = 16000000")
+            if not self._number("PRAGMA auto_vacuum"):
+                database.executescript("PRAGMA auto_vacuum = INCREMENTAL; VACUUM")
+            last, *cursor = database.execute("SELECT * FROM progress").fetchone()
+            self.last_sample, self.cursor = int(last), Cursor(*cursor)
+            self._page_bytes = self._number("PRAGMA page_size")
+            self.ledger = self._read_ledger()
+            self.file_bytes = self._number("PRAGMA page_count") * self._page_bytes
+        except (sqlite3.Error, msgspec.DecodeError):
+            database.close()
+            raise
+
+    def commit(self, draft: Draft, cursor: Cursor) -> int:
+        """Gives the number of samples."""
+        last, chunks = self.last_sample, []
+        for (slot, device), samples in draft.chunks.items():
+            last += len(samples)
+            chunks.append((last, slot, device, len(samples), pack(samples)))
+        with self._database as database:
+            database.execute(
+                "REPLACE INTO progress (rowid, last_sample, target, sent_sample, sent_event) "
+                "VALUES (1, ?, ?, ?, ?)",
+                (last, *astuple(cursor)),
+            )
+            self._put("series", [astuple(series) for series in draft.series.values()])
+            self._put("chunks", chunks)
+            self._put("received", [(gateway, pack(lives)) for gateway, lives in draft.received.items()])
+        count, self.last_sample, self.cursor = last - self.last_sample, last, cursor
+        return count
+
+    def prune(self, before_ms: int, max_bytes: int, sent: int) -> tuple[int, bool]:
+        """Remove some of the oldest. The samples after number `sent` go only for want of room.
+
+        Gives how many of those went, and whether there is more to do. The ledger's draft must be empty.
+        """
+        self.file_bytes = self._number("PRAGMA page_count") * self._page_bytes
+        room = self.file_bytes + max(0, shutil.disk_usage(self._path.parent).free - RESERVE_BYTES)
+        if room == self.file_bytes:
+            room = max(LEAST_BYTES, int(0.95 * room))
+        max_bytes, dropped = min(max_bytes, room), 0
+        oldest = f"SELECT id, slot, count, length(samples) AS size FROM chunks ORDER BY id LIMIT {PRUNE_ROWS}"
+        with self._database as database:
+            expired = f"SELECT id FROM ({oldest}) WHERE slot < ? AND id <= ?"
+            query = f"DELETE FROM chunks WHERE id IN ({expired})"
+            removed = database.execute(query, (before_ms // SLOT_MS, sent)).rowcount
+            if (excess := self._used_bytes() - max_bytes) > 0:
+                # 40 bytes stand for the rest of a row and its place in the index.
+                sums = f"SELECT *, sum(size + 40) OVER (ORDER BY id) - size - 40 AS freed FROM ({oldest})"
+                query = f"SELECT max(id), total(count * (id > ?)) FROM ({sums}) WHERE freed < ?"
+                last, dropped = database.execute(query, (sent, excess)).fetchone()
+                removed += database.execute("DELETE FROM chunks WHERE id <= ?", (last,)).rowcount
+            first_day = f"coalesce((SELECT min(slot) FROM chunks) / {DAY_MS // SLOT_MS}, day + 1)"
+            is_shorter = removed and database.execute(f"DELETE FROM series WHERE day < {first_day}").rowcount
+        if is_shorter:
+            self.ledger = self._read_ledger()
+        spare = self._number("PRAGMA freelist_count")
+        is_over = self.file_bytes > max_bytes and room > self.file_bytes
+        if must_shrink := spare > (
+            0 if is_over else max(SLACK_PAGES, self.file_bytes // self._page_bytes // 10)
+        ):
+            database.executescript(f"PRAGMA incremental_vacuum({SLACK_PAGES})")
+            self.file_bytes = self._number("PRAGMA page_count") * self._page_bytes
+        return int(dropped), must_shrink or removed >= PRUNE_ROWS or (removed > 0 and excess > 0)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _read_ledger(self) -> Ledger:
+        received = {
+            gateway: msgspec.msgpack.decode(lives, type=dict[str, Ranges])
+            for gateway, lives in self._database.execute("SELECT * FROM received")
+        }
+        query = "SELECT json_group_array(json_array(id, gateway, device, metric, day)) FROM series"
+        rows = msgspec.json.decode(self._database.execute(query).fetchone()[0])
+        return Ledger((Series(*row) for row in rows), received)
+
+    def _put(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
+        """`executemany` would wait for the GIL once for each row. Padding lets one statement serve."""
+        for start in range(0, len(rows), ROWS_AT_ONCE):
+            width, values = len(rows[0]), list(chain.from_iterable(rows[start : start + ROWS_AT_ONCE]))
+            places = ",".join([f"({','.join('?' * width)})"] * ROWS_AT_ONCE)
+            self._database.execute(
+                f"REPLACE INTO {table} SELECT * FROM (VALUES {places}) WHERE column1 NOT NULL",
+                values + [None] * (width * ROWS_AT_ONCE - len(values)),
+            )
+
+    def _used_bytes(self) -> int:
+        return (self._number("PRAGMA page_count") - self._number("PRAGMA freelist_count")) * self._page_bytes
+
+    def _number(self, query: str) -> int:
+        return int(self._database.execute(query).fetchone()[0])
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a damaged file, with its log, so that somebody can still recover what is in it."""
+    aside = path.with_name(f"{path.stem}.damaged-{time.time_ns() // 1_000_000}{path.suffix}")
+    for ending in ("-wal", "-shm", ""):
+        if (file := Path(f"{path}{ending}")).exists():
+            file.rename(f"{aside}{ending}")
+    return aside
