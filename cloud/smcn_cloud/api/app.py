@@ -11,7 +11,8 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from pydantic import BaseModel
 
-from smcn_cloud.api import equipment, feed, orders, parts, plan
+from smcn_cloud.api import equipment, feed, orders, parts, plan, session
+from smcn_cloud.api.gate import Gate
 from smcn_cloud.api.guard import Guard
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.twin import Twin
@@ -32,13 +33,15 @@ def make_app(
 ) -> FastAPI:
     # Plants are often cut off from the internet, so the OpenAPI page brings its own scripts.
     app: FastAPI = FastAPIOffline(title="smcn", version=version("smcn"), redoc_url=None)
-    app.add_middleware(Guard)
+    app.state.gate = gate = Gate(twin.mirror.equipment.plant.site, settings.web)
+    app.add_middleware(Guard, gate=gate)
     for router in (
         equipment.routes(twin, gateways),
         plan.routes(twin),
         parts.routes(twin),
         orders.routes(twin),
         feed.routes(twin),
+        session.routes(gate),
         *more,
     ):
         app.include_router(router, prefix="/api/v1")

@@ -18,14 +18,22 @@ let isRefreshing = false;
 async function call(path, options) {
   const response = await fetch(path.startsWith("/") ? path : `/api/v1/${path}`, options);
   const body = await response.json();
+  if (response.status === 401) askForToken();
   if (!response.ok) throw new Error(body.detail);
   return body;
 }
 
-async function post(path) {
+function askForToken() {
+  byId("sign-in").hidden = false;
+  byId("sign-out").hidden = document.querySelector("main").hidden = true;
+  setHealth("Sign in with your token.", "");
+}
+
+async function post(path, body) {
   try {
-    await call(path, { method: "POST" });
+    await call(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
     byId("error").hidden = true;
+    if (path === "session") location.reload();
   } catch (error) {
     Object.assign(byId("error"), { hidden: false, textContent: `That did not work: ${error.message}` });
   }
@@ -56,11 +64,15 @@ function draw() {
 
 async function refresh() {
   isWanted = true;
-  if (isRefreshing) return;
+  if (isRefreshing || !byId("sign-in").hidden) return;
   isRefreshing = true;
   while (isWanted) {
     isWanted = false;
     try {
+      if (!state) {
+        const { name, role, tokens } = await call("session");
+        Object.assign(byId("sign-out"), { hidden: !tokens, textContent: `Sign out ${name} (${role})` });
+      }
       hasRig = state ? hasRig : "/api/v1/rig" in (await call("/openapi.json")).paths;
       const paths = ["/healthz", "graph", "plan", "parts", "orders?open=true", "alarms", ...(hasRig ? ["rig"] : [])];
       const answers = await Promise.all(paths.map((path) => call(path)));
@@ -68,7 +80,7 @@ async function refresh() {
       state = { health, graph, plan, parts, orders, alarms, rig };
       setHealth(...panels.healthLine(state));
     } catch {
-      setHealth("The twin does not answer. What you see is out of date.", "stale");
+      if (byId("sign-in").hidden) setHealth("The twin does not answer. What you see is out of date.", "stale");
     }
     if (state) draw();
     await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
@@ -85,5 +97,13 @@ new EventSource("/api/v1/events").addEventListener("message", ({ data }) => {
   refresh();
 });
 byId("every-part").addEventListener("change", refresh);
+byId("sign-in").addEventListener("submit", (event) => {
+  event.preventDefault();
+  post("session", { token: byId("token").value });
+});
+byId("sign-out").addEventListener("click", async () => {
+  await fetch("/api/v1/session", { method: "DELETE" });
+  location.reload();
+});
 setInterval(refresh, IDLE_REFRESH_MS);
 refresh();

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from smcn_twin.errors import InputError
-from smcn_twin.files.section import TEXT, Section, whole
+from smcn_twin.files.section import TEXT, Section, read_broker, whole
 from smcn_twin.files.text import read_text
 
 ACCESS_KEYS = ("ca", "user", "password_file", "max_message_kb")
@@ -40,6 +40,10 @@ class Access:
 
 
 def read_access(fields: Mapping[str, Section]) -> Access:
+    if fields["ca"].given and not read_broker(fields["broker"]).startswith("mqtts://"):
+        raise fields["ca"].place.fault("is only used with TLS; start the broker's address with mqtts://")
+    if fields["password_file"].given and not fields["user"].given:
+        raise fields["user"].place.fault("is missing; MQTT sends a password only with a user")
     return Access(
         ca=optional_file(fields["ca"]),
         user=fields["user"].get(TEXT, None),

@@ -1,5 +1,8 @@
-"""Where a broker listens."""
+"""Where a broker listens, and what a host can be called."""
 
+import contextlib
+import ipaddress
+import re
 from urllib.parse import urlsplit
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
@@ -32,3 +35,14 @@ def broker_address(url: str) -> tuple[str, int]:
     if port == 0:
         raise ValueError(f"{fault}: the port must be a number from 1 to 65535")
     return host, port or _PORTS[parts.scheme]
+
+
+def host_name(text: str) -> str:
+    """A DNS name or an IP address, as a certificate or a browser spells it. Raises ValueError otherwise."""
+    with contextlib.suppress(ValueError):
+        return str(ipaddress.ip_address(text))
+    with contextlib.suppress(ValueError):
+        name = text.encode("idna").decode().lower()
+        if len(name) <= 253 and re.fullmatch(r"([\w-]+\.)*(?!\d+$)[\w-]+", name):
+            return name
+    raise ValueError(f"{text[:60]!r} is not a host name or an IP address; give it without a scheme or port")

@@ -7,6 +7,7 @@ from smcn_twin.files.access import ACCESS_KEYS, Access, read_access
 from smcn_twin.files.address import DEFAULT_BROKER
 from smcn_twin.files.history import HistorySettings, read_history
 from smcn_twin.files.section import RATE, Section, read_broker, whole
+from smcn_twin.files.web import WEB_KEYS, WebSettings, read_web
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,17 +15,19 @@ class TwinSettings:
     broker: str = DEFAULT_BROKER
     access: Access = field(default_factory=Access)
     port: int = 8080
+    web: WebSettings = field(default_factory=WebSettings)
     state: Path
     clock_rate: float = 1.0
     history: HistorySettings = field(default_factory=HistorySettings)
 
 
 def read_twin(twin: Section, history: Section) -> TwinSettings:
-    fields = twin.fields("broker", *ACCESS_KEYS, "port", "state", "clock_rate")
+    fields = twin.fields("broker", *ACCESS_KEYS, "port", *WEB_KEYS, "state", "clock_rate")
     return TwinSettings(
         broker=read_broker(fields["broker"]),
         access=read_access(fields),
         port=fields["port"].get(whole(0, 65535), TwinSettings.port),
+        web=read_web(fields),
         state=fields["state"].file("state").absolute(),
         clock_rate=fields["clock_rate"].get(RATE, TwinSettings.clock_rate),
         history=read_history(history),
