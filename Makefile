@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint firmware
+.PHONY: demo test lint firmware bundle
 
 demo: .venv/installed
 	$(BIN)/smcn demo $(ARGS)
@@ -17,6 +17,9 @@ lint: .venv/installed-test .venv/installed-lint .venv/installed-bench
 
 firmware:
 	$(MAKE) -C firmware_bridge/stm32
+
+bundle: | $(BIN)/pip
+	$(BIN)/python deploy/bundle.py $(ARGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "smcn needs Python 3.11 or later; name one with make PYTHON=python3.11")'

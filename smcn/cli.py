@@ -10,7 +10,7 @@ from smcn_twin.errors import InfeasibleError, InputError
 
 CLOUD_ONLY = {
     *("numba", "scipy", "networkx", "influxdb_client"),
-    *("fastapi", "fastapi_offline", "starlette", "pydantic", "uvicorn"),
+    *("fastapi", "fastapi_offline", "starlette", "uvicorn"),
 }
 """What the edge bundle leaves out."""
 
