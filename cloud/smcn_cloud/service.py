@@ -15,10 +15,13 @@ from smcn_cloud.journal import Journal
 from smcn_cloud.planning import Planning
 from smcn_cloud.server import serving
 from smcn_cloud.twin import Twin
+from smcn_twin.errors import InputError
 from smcn_twin.files.twin import TwinSettings
 from smcn_twin.mirror.overruns import Overruns
 from smcn_twin.model.plant import Plant
-from smcn_wire.mqtt import keep_connected
+from smcn_wire.broker import Broker
+from smcn_wire.claim import keep_connected_as
+from smcn_wire.vocabulary import claim_topic
 
 TICK_S = 0.25
 LEAST_OVERRUN_S = 1.0
@@ -41,7 +44,17 @@ async def running_twin(
         gc.set_threshold(20_000)
         async with serving(app, listener, settings), asyncio.TaskGroup() as group:
             tasks = [
-                group.create_task(keep_connected(settings.broker, f"smcn:{plant.site}", gateways.host)),
+                group.create_task(
+                    keep_connected_as(
+                        Broker(settings.broker, settings.access),
+                        f"smcn:{plant.site}",
+                        claim_topic(plant.site),
+                        {"host": gateways.host},
+                        InputError(
+                            f"site {plant.site}", "", "another twin is running it; stop that one first"
+                        ),
+                    )
+                ),
                 group.create_task(Planning(twin, gateways).run()),
                 group.create_task(_keep_watch(twin, gateways)),
             ]

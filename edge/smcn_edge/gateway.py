@@ -16,10 +16,13 @@ from smcn_edge.peers import Peers
 from smcn_edge.settings import GatewaySettings, PortSettings
 from smcn_edge.store import Store
 from smcn_edge.uplink import RESEND_S, Uplink
+from smcn_twin.errors import InputError
 from smcn_twin.execute.executor import Executor
 from smcn_twin.model.report import DeviceReport, PartReport, Report, TagReport
-from smcn_wire.mqtt import keep_connected
+from smcn_wire.broker import Broker
+from smcn_wire.claim import keep_connected_as
 from smcn_wire.payload import Metric, wall_ms
+from smcn_wire.vocabulary import claim_topic
 
 
 class Gateway:
@@ -42,8 +45,15 @@ class Gateway:
         async with asyncio.TaskGroup() as group:
             tasks = [
                 group.create_task(supervise(ports, self._drive_port)),
-                group.create_task(keep_connected(settings.broker, f"{client}:node", self._uplink.node)),
-                group.create_task(keep_connected(settings.broker, f"{client}:peer", self._peers)),
+                group.create_task(
+                    keep_connected_as(
+                        Broker(settings.broker, settings.access),
+                        client,
+                        claim_topic(settings.site, settings.id),
+                        {"node": self._uplink.node, "peer": self._peers},
+                        InputError("gateway", "id", "is in use"),
+                    )
+                ),
             ]
             if settings.servers:
                 # asyncua would double the memory of a gateway that has no use for it.

@@ -7,20 +7,24 @@ while there is no connection: what must not be lost is numbered and sent again b
 import asyncio
 import logging
 import socket
+import ssl
 from typing import NamedTuple, Protocol
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from smcn_twin.files.address import broker_address
+from smcn_wire.broker import Broker
 
 log = logging.getLogger(__name__)
 
 KEEPALIVE_S = 5
 RETRY_S = (0.05, 2.0)
+CONGESTED_BYTES = 256 * 1024
 MAX_UNSENT_BYTES = 16 * 2**20
 MAX_READ_AT_ONCE = 256
+_V3, _V5 = MQTTProtocolVersion.MQTTv311, MQTTProtocolVersion.MQTTv5
 
 
 class Message(NamedTuple):
@@ -31,6 +35,8 @@ class Message(NamedTuple):
 
 
 class Channel(Protocol):
+    @property
+    def is_congested(self) -> bool: ...
     def subscribe(self, topic: str, qos: int) -> None: ...
     def publish(self, message: Message) -> None: ...
     def close(self) -> None: ...
@@ -47,19 +53,23 @@ class Session(Protocol):
     def closed(self) -> None: ...
 
 
-async def keep_connected(broker: str, client_id: str, session: Session) -> None:
+async def keep_connected(broker: Broker, client_id: str, session: Session, asks_limit: bool = False) -> None:
+    """With `asks_limit` it tries MQTT 5 first, in which a broker announces the largest packet it takes."""
     delay_s, complaint = RETRY_S[0], ""
     while True:
-        connection = _Connection(client_id, session)
         began = asyncio.get_running_loop().time()
-        reason = await connection.run(*broker_address(broker))
+        for version in (_V5, _V3) if asks_limit else (_V3,):
+            connection = _Connection(broker, client_id, session, version)
+            reason = await connection.run()
+            if connection.was_open or not connection.was_reached:
+                break
         if connection.was_open:
             complaint = ""
             if asyncio.get_running_loop().time() - began > RETRY_S[1]:
                 delay_s = RETRY_S[0]
         if reason and reason != complaint:
             log.warning(
-                "%s has no connection to the broker at %s: %s; trying again", client_id, broker, reason
+                "%s has no connection to the broker at %s: %s; trying again", client_id, broker.url, reason
             )
             complaint = reason
         await asyncio.sleep(delay_s)
@@ -67,25 +77,41 @@ async def keep_connected(broker: str, client_id: str, session: Session) -> None:
 
 
 class _Connection:
-    def __init__(self, client_id: str, session: Session) -> None:
-        self.was_open = False
-        self._session, self._will = session, session.will()
+    def __init__(
+        self, broker: Broker, client_id: str, session: Session, version: MQTTProtocolVersion
+    ) -> None:
+        self.was_reached = self.was_open = False
+        self._broker, self._session, self._will = broker, session, session.will()
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[str] = self._loop.create_future()
         self._inbox: list[Message] = []
         self._unsent_bytes = 0
         self._descriptor: int | None = None
-        self._client = client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
+        self._client = client = Client(
+            CallbackAPIVersion.VERSION2,
+            f"{client_id}:{broker.instance}",
+            protocol=version,
+            reconnect_on_failure=False,
+        )
+        broker.prepare(client)
         client.will_set(*self._will)
-        client.on_connect = lambda _client, _data, _flags, code, _properties: self._on_connack(code)
+        client.on_connect = lambda _client, _data, _flags, code, properties: self._on_connack(
+            code, properties
+        )
         client.on_message = lambda _client, _data, message: self._on_message(message)
         client.on_socket_close = lambda *_: self._end("the connection was lost")
 
-    async def run(self, host: str, port: int) -> str:
+    @property
+    def is_congested(self) -> bool:
+        return self._unsent_bytes > CONGESTED_BYTES
+
+    async def run(self) -> str:
         """Return why it ended, or "" if the session asked for that."""
         client = self._client
         try:
-            await asyncio.to_thread(client.connect, host, port, KEEPALIVE_S)
+            await asyncio.to_thread(client.connect, *self._broker.address, KEEPALIVE_S)
+        except ssl.SSLCertVerificationError as error:
+            return f"its certificate is not trusted ({error.verify_message})"
         except OSError as error:
             return error.strerror or str(error)
         wire = client.socket()
@@ -93,7 +119,7 @@ class _Connection:
             return "the connection was lost"
         # With Nagle's algorithm a request and its reply take 90 ms rather than one.
         wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._descriptor = wire.fileno()
+        self.was_reached, self._descriptor = True, wire.fileno()
         self._loop.add_reader(self._descriptor, self._read)
         try:
             while not (await asyncio.wait([self._ended], timeout=1))[0]:
@@ -112,6 +138,10 @@ class _Connection:
 
     def publish(self, message: Message) -> None:
         if self._ended.done():
+            return
+        if (size := len(message.topic.encode()) + len(message.payload)) > self._broker.max_bytes:
+            # The broker would hang up, and again when it was repeated.
+            log.error("a message of %d bytes on %s is more than the broker takes", size, message.topic)
             return
         self._client.publish(*message)
         self._watch_output()
@@ -134,15 +164,19 @@ class _Connection:
         self._descriptor = None
         self._ended.set_result(reason)
 
-    def _on_connack(self, code: ReasonCode) -> None:
+    def _on_connack(self, code: ReasonCode, properties: Properties | None) -> None:
         if code.is_failure:
             self._end(f"it refused us ({code})")
+        elif self._client.protocol == _V5:
+            self._broker.announced_bytes = getattr(properties, "MaximumPacketSize", None)
 
     def _on_message(self, message: MQTTMessage) -> None:
         self._inbox.append(Message(message.topic, bytes(message.payload), message.qos, message.retain))
 
     def _read(self) -> None:
         """The session is called outside paho's callbacks, where paho would hold back what it publishes."""
+        if self._ended.done():
+            return
         try:
             for count in range(MAX_READ_AT_ONCE):
                 self._client.loop_read()
@@ -157,6 +191,10 @@ class _Connection:
         except Exception:
             log.exception("a message could not be handled")
             self._end("a message could not be handled")
+        wire = self._client.socket()
+        if isinstance(wire, ssl.SSLSocket) and not self._ended.done() and wire.pending():
+            # TLS has read ahead, so the descriptor will not wake us for these bytes.
+            self._loop.call_soon(self._read)
         self._watch_output()
 
     def _watch_output(self) -> None:
@@ -166,4 +204,5 @@ class _Connection:
     def _write(self) -> None:
         self._client.loop_write()
         if self._descriptor is not None and not self._client.want_write():
+            self._unsent_bytes = 0
             self._loop.remove_writer(self._descriptor)

@@ -69,6 +69,10 @@ def notice_topic(site: str, gateway: str) -> str:
     return f"smcn/v1/{site}/notice/{gateway}"
 
 
+def claim_topic(site: str, gateway: str | None = None) -> str:
+    return f"smcn/v1/{site}/claim/{gateway}" if gateway else f"smcn/v1/{site}/twin"
+
+
 def to_json(body: object) -> str:
     return msgspec.json.encode(body).decode()
 

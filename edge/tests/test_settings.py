@@ -109,7 +109,7 @@ def test_a_readers_port_is_taken_back_from_a_controllers_glob(load, tmp_path, mo
 
         return drive
 
-    async def idle(*_):
+    async def idle(*_, **__):
         await asyncio.Event().wait()
 
     async def until(role):
@@ -126,7 +126,7 @@ def test_a_readers_port_is_taken_back_from_a_controllers_glob(load, tmp_path, mo
 
     monkeypatch.setattr(gateway, "drive_controller", driver("controller"))
     monkeypatch.setattr(gateway, "drive_reader", driver("reader"))
-    monkeypatch.setattr(gateway, "keep_connected", idle)
+    monkeypatch.setattr(gateway, "keep_connected_as", idle)
     store = Store(loaded.state, loaded.id)
     asyncio.run(run(store))
     store.close()
