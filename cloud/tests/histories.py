@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import json
 import threading
 from collections import defaultdict
 
@@ -11,7 +12,9 @@ from fastapi.testclient import TestClient
 from edge.tests.listener import wait_for
 from smcn_cloud.api.history import routes
 from smcn_cloud.history.service import History
+from smcn_cloud.journal import Entry, Journal
 from smcn_twin.files.history import HistorySettings
+from smcn_twin.mirror.events import AlarmAcknowledged
 from smcn_twin.model.ranges import Ranges
 from smcn_wire.payload import DataType, Metric, Payload, encode, wall_ms
 from smcn_wire.vocabulary import BATCH
@@ -81,3 +84,8 @@ class Running:
 
     def values(self, **parameters):
         return [point["value"] for point in self.points(**parameters)]
+
+
+def write_events(directory, dated_summaries):
+    with contextlib.closing(Journal(directory)) as journal:
+        journal.append([Entry(at, json.dumps(one), AlarmAcknowledged(1)) for at, one in dated_summaries])

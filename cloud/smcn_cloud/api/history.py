@@ -15,7 +15,7 @@ from pydantic import BaseModel, Field
 
 from smcn_cloud.clock import iso
 from smcn_cloud.history import reading
-from smcn_cloud.history.chunks import FILE, Sample, open_to_read
+from smcn_cloud.history.chunks import FILE, JOURNAL, Sample, is_damaged, open_to_read
 from smcn_cloud.history.pace import Pace
 from smcn_cloud.history.service import History
 from smcn_wire.payload import Quality, wall_ms
@@ -95,6 +95,8 @@ def routes(history: History) -> APIRouter:
                 raise HTTPException(
                     422, f"that takes over {DEADLINE_S:g} s; ask for a shorter time"
                 ) from None
+            if file == FILE and is_damaged(error):
+                history.report_damage(str(error))
             raise HTTPException(503, f"{file} cannot be read: {error}") from None
         finally:
             waiting -= 1
@@ -156,7 +158,7 @@ def routes(history: History) -> APIRouter:
             series = [{"metric": name, "points": steps} for name, steps in points.items()]
             return {"series": series, "step_s": step_ms / 1000}
 
-        return await answer("journal.sqlite", read)
+        return await answer(JOURNAL, read)
 
     @router.get("/history/events", response_model=EventsView)
     async def events(
@@ -179,7 +181,7 @@ def routes(history: History) -> APIRouter:
             more = {"start": _iso(start_ms), "end": _iso(end_ms), "after": rows[limit - 1][0]}
             return {"events": found, "next": more}
 
-        return await answer("journal.sqlite", read)
+        return await answer(JOURNAL, read)
 
     return router
 

@@ -7,8 +7,10 @@ import msgspec
 from msgspec import Struct
 
 from smcn_wire.payload import Quality
+from smcn_wire.storage import is_damage
 
 FILE = "telemetry.sqlite"
+JOURNAL = "journal.sqlite"
 APPLICATION_ID = int.from_bytes(b"smcH")
 SLOT_MS = 10_000
 DAY_MS = 86_400_000
@@ -53,3 +55,7 @@ unpack = msgspec.msgpack.Decoder(list[Sample]).decode
 
 def open_to_read(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+
+
+def is_damaged(error: BaseException | None) -> bool:
+    return isinstance(error, msgspec.DecodeError) or (isinstance(error, sqlite3.Error) and is_damage(error))

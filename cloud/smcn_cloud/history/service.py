@@ -12,7 +12,8 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
-from smcn_cloud.history.chunks import DAY_MS, FILE
+from smcn_cloud.history.chunks import DAY_MS, FILE, Cursor, is_damaged
+from smcn_cloud.history.export import Export, make_job
 from smcn_cloud.history.intake import Death, Floor, Intake, Message
 from smcn_cloud.history.ledger import Draft
 from smcn_cloud.history.pace import Pace
@@ -21,7 +22,6 @@ from smcn_cloud.history.store import Store, set_aside
 from smcn_twin.errors import InputError
 from smcn_twin.files.history import HistorySettings
 from smcn_wire.payload import Metric, wall_ms
-from smcn_wire.storage import is_damage
 
 __all__ = ["History", "Status"]
 
@@ -29,6 +29,9 @@ log = logging.getLogger(__name__)
 
 COMMIT_S = 0.15
 UPKEEP_S = 1.0
+QUIET_S = 60.0
+WELL_S = 10.0
+"""A full disk takes a small write now and then, so the store counts as down this long after a failure."""
 _FAULTS = (sqlite3.Error, msgspec.DecodeError, InputError, OSError)
 
 
@@ -36,7 +39,7 @@ class History:
     def __init__(
         self, directory: Path, site: str, settings: HistorySettings, is_planning: Callable[[], bool]
     ) -> None:
-        """Raises InputError if the file is of a newer format. It does without a file that it cannot write."""
+        """Raises InputError for a bad token or a newer format, but not for a full disk or a damaged file."""
         self.directory, self.is_planning = directory, is_planning
         self.acknowledge: Callable[[str, str, list[tuple[int, int]]], None] = lambda *_: None
         """Is given a gateway, its life, and the first and last of each run of committed batches."""
@@ -44,7 +47,12 @@ class History:
         self._intake, self._stirred = Intake(self._status, self._pace), asyncio.Event()
         self._thread = ThreadPoolExecutor(1, "history")
         self._store: Store | None = None
-        self._upkeep_at, self._fault = 0.0, ""
+        self._upkeep_at = self._complain_at = self._well_at = 0.0
+        self._damage = ""
+        self._site, self.export = site, Export(self._status, self.report_damage)
+        self.export.start(make_job(directory, site, settings.influx), Cursor())
+        self._is_new_file = True
+        """Its cursor has yet to be given to the export."""
         try:
             self._store = Store(directory / FILE)
         except _FAULTS as error:
@@ -68,22 +76,36 @@ class History:
         self._put(Death(gateway, device))
 
     def reconfigure(self, settings: HistorySettings) -> None:
+        """Reads the token again. Raises InputError, and changes nothing, if it is bad."""
+        job = make_job(self.directory, self._site, settings.influx)
         self._settings = settings
+        if job != self.export.job:
+            self.export.start(job, self.export.cursor)
+
+    def report_damage(self, cause: str) -> None:
+        """For a reader of the file, which sees pages that the writer never looks at."""
+        self._damage = cause
 
     def status(self) -> Status:
-        store = self._store
-        return replace(
-            self._status,
-            store_up=int(store is not None and not self._fault),
-            file_bytes=store.file_bytes if store else 0,
-        )
+        status = replace(self._status)
+        if store := self._store:
+            status.store_up, status.file_bytes = int(time.monotonic() >= self._well_at), store.file_bytes
+            if self.export.job:
+                sent = max(self.export.cursor.sample, store.last_removed)
+                status.influx_lag_values = max(0, store.last_sample - sent)
+        return status
 
     async def run(self) -> None:
-        while True:
-            await self._gather(time.monotonic() + COMMIT_S)
-            draft = await asyncio.get_running_loop().run_in_executor(self._thread, self._write)
-            for (gateway, life), numbers in draft.to_acknowledge.items():
-                self.acknowledge(gateway, life, numbers.spans)
+        async with asyncio.TaskGroup() as group:
+            group.create_task(self.export.run())
+            while True:
+                if self._is_new_file and self._store:
+                    self._is_new_file, self._damage = False, ""
+                    self.export.start(self.export.job, self._store.cursor)
+                await self._gather(time.monotonic() + COMMIT_S)
+                draft = await asyncio.get_running_loop().run_in_executor(self._thread, self._write)
+                for (gateway, life), numbers in draft.to_acknowledge.items():
+                    self.acknowledge(gateway, life, numbers.spans)
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -116,29 +138,39 @@ class History:
 
     def _write(self) -> Draft:
         """In the thread, while the loop leaves the ledger alone. Gives what is now on the disk."""
-        committed = Draft()
+        committed, cursor = Draft(), self.export.cursor
+        is_upkeep_due = time.monotonic() >= self._upkeep_at
+        if is_upkeep_due:
+            self._upkeep_at = time.monotonic() + UPKEEP_S
         try:
             if store := self._store:
+                if self._damage:
+                    raise msgspec.DecodeError(self._damage)
                 draft, store.ledger.draft = store.ledger.draft, Draft()
-                if draft.received:
-                    self._status.values_committed += store.commit(draft, store.cursor)
+                if draft.received or cursor != store.cursor:
+                    self._status.values_committed += store.commit(draft, cursor)
                     committed = draft
-                    if self._fault:
-                        log.info("telemetry is stored again")
-                    self._fault = ""
-            if time.monotonic() >= self._upkeep_at:
-                self._upkeep_at = time.monotonic() + UPKEEP_S
-                self._store = self._store or Store(self.directory / FILE)
-                self._prune(self._store)
+            elif is_upkeep_due:
+                store = self._store = Store(self.directory / FILE)
+            if store and is_upkeep_due:
+                self._prune(store)
         except _FAULTS as error:
             self._give_up(error)
         return committed
 
     def _prune(self, store: Store) -> None:
         before_ms = wall_ms() - int(self._settings.days * DAY_MS)
-        _, has_more = store.prune(before_ms, int(self._settings.gb * 1e9), store.last_sample)
+        sent = store.last_sample
+        if job := self.export.job:
+            sent = store.cursor.sample if store.cursor.target == job.target else 0
+        dropped, has_more = store.prune(before_ms, int(self._settings.gb * 1e9), sent)
+        self._status.influx_dropped += dropped
         if has_more:
             self._upkeep_at = 0.0
+        if dropped and time.monotonic() >= self._complain_at:
+            self._complain_at = time.monotonic() + QUIET_S
+            text = "%d values so far were removed before InfluxDB had them, for want of disk or history.gb"
+            log.error(text, self._status.influx_dropped)
 
     def _give_up(self, error: Exception) -> None:
         """Forget what is not committed, which the gateways still have. The file is opened again later."""
@@ -148,13 +180,14 @@ class History:
             self._store = None
         path = self.directory / FILE
         cause = error.__context__ if isinstance(error, InputError) else error
-        if isinstance(cause, msgspec.DecodeError) or (isinstance(cause, sqlite3.Error) and is_damage(cause)):
+        if is_damaged(cause):
+            self._is_new_file, self._damage = True, ""
             try:
                 log.error("%s is damaged (%s); it is set aside as %s", path, cause, set_aside(path).name)
                 self._store = Store(path)
                 return
             except _FAULTS as second:
                 cause = second
-        if not self._fault:
+        if time.monotonic() >= self._well_at:
             log.error("%s cannot be written (%s); the gateways keep their telemetry meanwhile", path, cause)
-        self._fault = str(cause)
+        self._well_at = time.monotonic() + WELL_S

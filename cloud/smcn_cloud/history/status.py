@@ -22,6 +22,6 @@ class Status(Struct):
     influx_lag_values: int = 0
     influx_lag_events: int = 0
     influx_rejected: int = 0
-    """Points that InfluxDB will not take, or that the line protocol cannot carry."""
+    """Points that InfluxDB will never take."""
     influx_dropped: int = 0
     """Values that were removed for want of room before InfluxDB had them."""

@@ -16,11 +16,15 @@ from smcn_twin.model.ranges import Ranges
 from smcn_wire.storage import open_database
 
 ROWS_AT_ONCE = 256
-PRUNE_ROWS = 2_000
+PRUNE_ROWS = 10_000
 RESERVE_BYTES = 256_000_000
 """The file stops growing when the disk has only this much left, since the journal needs it more."""
 LEAST_BYTES = 8_000_000
-SLACK_PAGES = 4_096
+FILL = 0.95
+"""The rest of the file is room for what comes before the next pruning."""
+SHRINK_PAGES = 1_024
+# 40 bytes stand for the rest of a row and its place in the index.
+_OLDEST = f"SELECT id, slot, count, length(samples) + 40 AS size FROM chunks ORDER BY id LIMIT {PRUNE_ROWS}"
 
 
 class Store:
@@ -35,7 +39,7 @@ class Store:
             self.last_sample, self.cursor = int(last), Cursor(*cursor)
             self._page_bytes = self._number("PRAGMA page_size")
             self.ledger = self._read_ledger()
-            self.file_bytes = self._number("PRAGMA page_count") * self._page_bytes
+            self._measure()
         except (sqlite3.Error, msgspec.DecodeError):
             database.close()
             raise
@@ -47,11 +51,8 @@ class Store:
             last += len(samples)
             chunks.append((last, slot, device, len(samples), pack(samples)))
         with self._database as database:
-            database.execute(
-                "REPLACE INTO progress (rowid, last_sample, target, sent_sample, sent_event) "
-                "VALUES (1, ?, ?, ?, ?)",
-                (last, *astuple(cursor)),
-            )
+            query = "UPDATE progress SET (last_sample, target, sent_sample, sent_event) = (?, ?, ?, ?)"
+            database.execute(query, (last, *astuple(cursor)))
             self._put("series", [astuple(series) for series in draft.series.values()])
             self._put("chunks", chunks)
             self._put("received", [(gateway, pack(lives)) for gateway, lives in draft.received.items()])
@@ -63,19 +64,14 @@ class Store:
 
         Gives how many of those went, and whether there is more to do. The ledger's draft must be empty.
         """
-        self.file_bytes = self._number("PRAGMA page_count") * self._page_bytes
-        room = self.file_bytes + max(0, shutil.disk_usage(self._path.parent).free - RESERVE_BYTES)
-        if room == self.file_bytes:
-            room = max(LEAST_BYTES, int(0.95 * room))
-        max_bytes, dropped = min(max_bytes, room), 0
-        oldest = f"SELECT id, slot, count, length(samples) AS size FROM chunks ORDER BY id LIMIT {PRUNE_ROWS}"
+        self._measure()
+        if shutil.disk_usage(self._path.parent).free < RESERVE_BYTES:
+            max_bytes = min(max_bytes, max(LEAST_BYTES, self.file_bytes))
         with self._database as database:
-            expired = f"SELECT id FROM ({oldest}) WHERE slot < ? AND id <= ?"
-            query = f"DELETE FROM chunks WHERE id IN ({expired})"
-            removed = database.execute(query, (before_ms // SLOT_MS, sent)).rowcount
-            if (excess := self._used_bytes() - max_bytes) > 0:
-                # 40 bytes stand for the rest of a row and its place in the index.
-                sums = f"SELECT *, sum(size + 40) OVER (ORDER BY id) - size - 40 AS freed FROM ({oldest})"
+            query = f"DELETE FROM chunks WHERE id IN (SELECT id FROM ({_OLDEST}) WHERE slot < ? AND id <= ?)"
+            removed, dropped = database.execute(query, (before_ms // SLOT_MS, sent)).rowcount, 0
+            if (excess := self.file_bytes - self._spare_bytes() - FILL * max_bytes) > 0:
+                sums = f"SELECT *, sum(size) OVER (ORDER BY id) - size AS freed FROM ({_OLDEST})"
                 query = f"SELECT max(id), total(count * (id > ?)) FROM ({sums}) WHERE freed < ?"
                 last, dropped = database.execute(query, (sent, excess)).fetchone()
                 removed += database.execute("DELETE FROM chunks WHERE id <= ?", (last,)).rowcount
@@ -83,14 +79,11 @@ class Store:
             is_shorter = removed and database.execute(f"DELETE FROM series WHERE day < {first_day}").rowcount
         if is_shorter:
             self.ledger = self._read_ledger()
-        spare = self._number("PRAGMA freelist_count")
-        is_over = self.file_bytes > max_bytes and room > self.file_bytes
-        if must_shrink := spare > (
-            0 if is_over else max(SLACK_PAGES, self.file_bytes // self._page_bytes // 10)
-        ):
-            database.executescript(f"PRAGMA incremental_vacuum({SLACK_PAGES})")
-            self.file_bytes = self._number("PRAGMA page_count") * self._page_bytes
-        return int(dropped), must_shrink or removed >= PRUNE_ROWS or (removed > 0 and excess > 0)
+        slack = 0 if self.file_bytes > max_bytes else max(LEAST_BYTES, self.file_bytes // 10)
+        if must_shrink := self._spare_bytes() > slack:
+            database.executescript(f"PRAGMA incremental_vacuum({SHRINK_PAGES})")
+        self._measure()
+        return int(dropped), must_shrink or removed > PRUNE_ROWS // 2 or (removed > 0 and excess > 0)
 
     def close(self) -> None:
         self._database.close()
@@ -114,8 +107,13 @@ class Store:
                 values + [None] * (width * ROWS_AT_ONCE - len(values)),
             )
 
-    def _used_bytes(self) -> int:
-        return (self._number("PRAGMA page_count") - self._number("PRAGMA freelist_count")) * self._page_bytes
+    def _measure(self) -> None:
+        self.file_bytes = self._number("PRAGMA page_count") * self._page_bytes
+        oldest = self._database.execute("SELECT id - count FROM chunks ORDER BY id LIMIT 1").fetchone()
+        self.last_removed = int(oldest[0]) if oldest else self.last_sample
+
+    def _spare_bytes(self) -> int:
+        return self._number("PRAGMA freelist_count") * self._page_bytes
 
     def _number(self, query: str) -> int:
         return int(self._database.execute(query).fetchone()[0])
