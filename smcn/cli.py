@@ -5,7 +5,20 @@ from typing import NoReturn
 
 import typer
 
-from smcn.commands import check, cloud, configure, demo, edge, hil, init, probe, recover, schedule, whatif
+from smcn.commands import (
+    backup,
+    check,
+    cloud,
+    configure,
+    demo,
+    edge,
+    hil,
+    init,
+    probe,
+    recover,
+    schedule,
+    whatif,
+)
 from smcn_twin.errors import InfeasibleError, InputError
 
 CLOUD_ONLY = {
@@ -22,7 +35,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    *(demo.demo, init.init, check.check, edge.edge, cloud.cloud),
+    *(demo.demo, init.init, check.check, edge.edge, cloud.cloud, backup.backup),
     *(configure.configure, schedule.schedule, recover.recover, whatif.whatif),
     *(probe.probe, hil.hil),
 ):

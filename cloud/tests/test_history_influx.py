@@ -124,6 +124,9 @@ def test_events_states_and_kpis_land_and_a_repeat_changes_nothing(tmp_path, infl
     kpis = influx.query("SELECT cost, resilience FROM kpis")
     assert [(row["cost"], row["resilience"]) for row in kpis] == [(3, None), (3.5, 0.8)]
     assert influx.query("SELECT * FROM event_new_kind")[0]["parts"] == '["A.1"]'
+    manual = (Path(__file__).parents[2] / "docs/history.md").read_text()
+    examples = [influx.query(line) for line in manual.splitlines() if line.startswith("SELECT")]
+    assert [len(rows) for rows in examples] == [1, 1, 1, 2]
 
 
 def test_an_outage_delays_and_age_removes_nothing_that_is_unsent(tmp_path, influx):

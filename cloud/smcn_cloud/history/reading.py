@@ -98,10 +98,12 @@ class Scan:
         """By series and start. Where there is too much to read, each step gets its share of the work."""
         steps: defaultdict[tuple[int, int], Step] = defaultdict(Step)
         width, work = max(1, step_ms // SLOT_MS), 0
-        windows = range(self._first - self._first % width, self._last + 1, width)
-        for index, first in enumerate(windows):
+        firsts = range(self._first - self._first % width, self._last + 1, width)
+        spans = ((max(first, self._first), min(first + width - 1, self._last)) for first in firsts)
+        windows = [span for span in spans if next(self._chunks(*span), None)]
+        for index, window in enumerate(windows):
             allowed = work + (MAX_WORK - work) // (len(windows) - index)
-            for _, cost, samples in self._chunks(max(first, self._first), min(first + width - 1, self._last)):
+            for _, cost, samples in self._chunks(*window):
                 if work > allowed:
                     self.is_sampled = True
                     break
