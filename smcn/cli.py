@@ -17,6 +17,7 @@ from smcn.commands import (
     probe,
     recover,
     schedule,
+    secure,
     whatif,
 )
 from smcn_twin.errors import InfeasibleError, InputError
@@ -35,7 +36,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    *(demo.demo, init.init, check.check, edge.edge, cloud.cloud, backup.backup),
+    *(demo.demo, init.init, check.check, secure.secure, edge.edge, cloud.cloud, backup.backup),
     *(configure.configure, schedule.schedule, recover.recover, whatif.whatif),
     *(probe.probe, hil.hil),
 ):

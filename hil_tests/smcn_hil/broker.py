@@ -64,6 +64,14 @@ def mosquitto(directory: Path, port: int = 0) -> Iterator[str]:
 
 
 @contextlib.contextmanager
+def secure_mosquitto(directory: Path, configuration: Path, port: int) -> Iterator[str]:
+    """With the configuration that `smcn secure` has made for 127.0.0.1 and this port."""
+    lines = [f"user {getpass.getuser()}", configuration.read_text(encoding="utf-8")]
+    with _broker("mosquitto", lines, directory, port):
+        yield f"mqtts://127.0.0.1:{port}"
+
+
+@contextlib.contextmanager
 def _broker(name: str, lines: Sequence[str], directory: Path, port: int) -> Iterator[str]:
     program = find_program(name)
     if program is None:

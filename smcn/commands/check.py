@@ -46,6 +46,7 @@ def _is_gateway(file: Path) -> bool:
 
 
 def _plant(file: Path) -> _Summary:
+    from smcn.secure.review import review_access, review_web
     from smcn_twin.files.plant import is_toml, load_plant_file
     from smcn_twin.files.review import review
 
@@ -66,12 +67,15 @@ def _plant(file: Path) -> _Summary:
     lines = [f"a valid plant file for site {plant.site}", _tally(tree), _tally(rest)]
     for product in plant.products.values():
         lines.append(f"{product.id}: {' > '.join(step.name for step in product.route)}")
-    return _Summary({"kind": "plant", "site": plant.site, "counts": tree | rest}, lines, review(plant))
+    warnings = [*review(plant), *review_access(loaded.twin.broker, loaded.twin.access)]
+    warnings += review_web(loaded.twin.web)
+    return _Summary({"kind": "plant", "site": plant.site, "counts": tree | rest}, lines, warnings)
 
 
 def _gateway(file: Path) -> _Summary:
     from msgspec import to_builtins
 
+    from smcn.secure.review import review_access
     from smcn_edge.settings import load_settings
 
     gateway = load_settings(file)
@@ -96,6 +100,7 @@ def _gateway(file: Path) -> _Summary:
         if idle
         else []
     )
+    warnings += review_access(gateway.broker, gateway.access)
     return _Summary({"kind": "gateway", **to_builtins(gateway, enc_hook=str)}, lines, warnings)
 
 

@@ -1,0 +1,1 @@
+"""The certificates, passwords, tokens and broker configuration that `smcn secure` makes."""
