@@ -157,8 +157,8 @@ def test_a_twin_and_a_gateway_come_online_and_log_no_secret(secured, tmp_path):
             )
         )
         wait_for(lambda: api.get("/healthz").json()["gateways_online"])
-        for name, word in (("password", "password"), ("ca", "certificate"), ("name", "certificate")):
-            wait_for(lambda name=name, word=word: word in logs[name].read_text().replace(str(tmp_path), ""))
+        for name, word in (("password", "Not authorized"), ("ca", "issuer"), ("name", "Hostname mismatch")):
+            wait_for(lambda name=name, word=word: word in logs[name].read_text())
         assert api.get("/healthz").json()["gateways_online"] == 1
         shown = json.dumps(api.get("/api/v1/graph").raise_for_status().json())
 
