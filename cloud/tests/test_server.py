@@ -156,6 +156,7 @@ def test_only_the_twins_own_page_can_post_directly_or_through_a_proxy(web):
             (proxied | {"Origin": "http://twin.example"}, 403),
             (proxied | {"Origin": "https://twin.example:8443"}, 403),
             ({"Origin": "http://127.0.0.1:1"}, 403),
+            ({"X-Forwarded-Host": "other.example", "Origin": "https://other.example"}, 403),
             ({"Origin": "null"}, 403),
             ({"Host": "other.example", "Origin": "http://other.example"}, 403),
             ({"Host": "localhost.other.example"}, 403),

@@ -95,7 +95,7 @@ def secure(
 def _step(root: Path, changed: Path, broker_dir: str) -> tuple[Path | None, str]:
     match changed.relative_to(root).parts:
         case "broker", _:
-            link = "link its mosquitto.conf into conf.d, and restart Mosquitto"
+            link = "then reload it (at first, link mosquitto.conf into conf.d and restart)"
             return changed.parent, f"to {broker_dir}, owned by Mosquitto's user; {link}"
         case "sites", _, "twin", _:
             return changed.parent, "beside the plant file, as `secrets`; its lines.toml goes under [twin]"

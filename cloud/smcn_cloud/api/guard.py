@@ -48,13 +48,12 @@ class Guard:
 
     def _foreign(self, request: HTTPConnection) -> _Refusal | None:
         host = request.headers.get("host", "").lower()
-        found = _HOST.fullmatch(host)
-        # Another site can point its own name at this address, but cannot take the address as its name.
-        own_address = request.scope["server"][0].removeprefix("::ffff:")
-        if not found or (found[1] or found[2]) not in (*LOCAL_NAMES, own_address, *self._gate.web.names):
-            return 403, "the twin does not answer to this host name; list it in `names` under [twin]"
         # No page can add a header to a request for another origin, so this one comes from a proxy.
         hosts = host, request.headers.get("x-forwarded-host", host).lower()
+        # Another site can point its own name at this address, but cannot take the address as its name.
+        names = (*LOCAL_NAMES, request.scope["server"][0].removeprefix("::ffff:"), *self._gate.web.names)
+        if not all(found and (found[1] or found[2]) in names for found in map(_HOST.fullmatch, hosts)):
+            return 403, "the twin does not answer to this host name; list it in `names` under [twin]"
         scheme = "https" if is_encrypted(request) else "http"
         origin = request.headers.get("origin")
         if origin is not None and origin not in [f"{scheme}://{each}" for each in hosts]:
