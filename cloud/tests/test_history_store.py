@@ -1,18 +1,21 @@
 """The telemetry file under retention, a full disk, damage and SIGKILL."""
 
+import asyncio
+import random
 import resource
 import shutil
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from itertools import count, takewhile
 from types import SimpleNamespace
 
 import pytest
 
-from cloud.tests.histories import Running, batch, value
+from cloud.tests.histories import Running, batch, message, value
 from edge.tests.listener import wait_for
-from smcn_cloud.history import store
+from smcn_cloud.history import service, store
 from smcn_cloud.history.chunks import DAY_MS, FILE
 from smcn_twin.errors import InputError
 from smcn_twin.files.history import HistorySettings
@@ -120,6 +123,30 @@ def test_a_damaged_file_is_set_aside(tmp_path, page):
         wait_for(lambda: list(tmp_path.glob("telemetry.damaged-*.sqlite")))
         twin.store(2, value(2))
         assert twin.values() == [2]
+
+
+def test_no_flipped_byte_stops_the_twin_or_its_acknowledgements(tmp_path, monkeypatch):
+    monkeypatch.setattr(service, "COMMIT_S", 0.0)
+    with Running(tmp_path) as twin:
+        twin.store(1, value(1), value("x", name="w"))
+    good, chance = (tmp_path / FILE).read_bytes(), random.Random(1)
+
+    async def carry_on(history):
+        acknowledged = []
+        history.acknowledge = lambda *batches: acknowledged.append(batches)
+        async with asyncio.timeout(30), asyncio.TaskGroup() as group:
+            task = group.create_task(history.run())
+            for number in takewhile(lambda _: len(acknowledged) < 2, count(2)):
+                history.offer("g", "a", "m1", message(batch(number), value(1)), False)
+                await asyncio.sleep(0.002)
+            task.cancel()
+
+    for at in chance.sample([at for at, byte in enumerate(good) if byte and at >= 100], 120):
+        (directory := tmp_path / str(at)).mkdir()
+        (directory / FILE).write_bytes(good[:at] + bytes([chance.choice((0, 12, 65, 200))]) + good[at + 1 :])
+        with closing(service.History(directory, "shop", HistorySettings(), lambda: False)) as history:
+            asyncio.run(carry_on(history))
+    assert len(list(tmp_path.glob("*/telemetry.damaged-*.sqlite"))) > 60
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -90,7 +90,7 @@ def routes(history: History) -> APIRouter:
         try:
             async with turn:
                 return Response(await asyncio.to_thread(work), media_type="application/json")
-        except (sqlite3.Error, msgspec.DecodeError) as error:
+        except (sqlite3.Error, msgspec.DecodeError, UnicodeDecodeError) as error:
             if getattr(error, "sqlite_errorname", "") == "SQLITE_INTERRUPT":
                 raise HTTPException(
                     422, f"that takes over {DEADLINE_S:g} s; ask for a shorter time"

@@ -14,6 +14,8 @@ JOURNAL = "journal.sqlite"
 APPLICATION_ID = int.from_bytes(b"smcH")
 SLOT_MS = 10_000
 DAY_MS = 86_400_000
+GARBLED = (msgspec.DecodeError, TypeError, ValueError)
+"""SQLite has no checksums, so damage may also show as a row that makes no sense."""
 
 # A chunk holds one device's samples, of one commit and one slot of time. Samples are numbered as they are
 # stored, and a chunk's id is the number of its last. The index starts with the slot so that a commit
@@ -54,8 +56,10 @@ unpack = msgspec.msgpack.Decoder(list[Sample]).decode
 
 
 def open_to_read(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+    database = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+    database.text_factory = bytes.decode
+    return database
 
 
 def is_damaged(error: BaseException | None) -> bool:
-    return isinstance(error, msgspec.DecodeError) or (isinstance(error, sqlite3.Error) and is_damage(error))
+    return isinstance(error, GARBLED) or (isinstance(error, sqlite3.Error) and is_damage(error))

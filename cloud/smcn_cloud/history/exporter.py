@@ -12,7 +12,16 @@ import msgspec
 from msgspec.structs import replace
 
 from smcn_cloud.history.bucket import MAX_LINES, Bucket, OutageError
-from smcn_cloud.history.chunks import FILE, JOURNAL, SLOT_MS, Cursor, is_damaged, open_to_read, unpack
+from smcn_cloud.history.chunks import (
+    FILE,
+    GARBLED,
+    JOURNAL,
+    SLOT_MS,
+    Cursor,
+    is_damaged,
+    open_to_read,
+    unpack,
+)
 from smcn_cloud.history.export import Job, Progress
 from smcn_cloud.history.lines import event_lines, sample_line, series_key
 
@@ -48,12 +57,12 @@ class Exporter:
         try:
             events, last, progress.events_behind = self._read_events(cursor.event)
             cursor = replace(cursor, event=last)
-        except (sqlite3.Error, msgspec.DecodeError) as error:
+        except (sqlite3.Error, *GARBLED) as error:
             progress.outage = f"{JOURNAL} cannot be read: {error}"
         try:
             samples, last = self._read_samples(cursor.sample)
             cursor = replace(cursor, sample=last)
-        except (sqlite3.Error, msgspec.DecodeError) as error:
+        except (sqlite3.Error, *GARBLED) as error:
             progress.outage = f"{FILE} cannot be read: {error}"
             progress.damage = str(error) if is_damaged(error) else ""
         try:
@@ -107,7 +116,7 @@ class Exporter:
             "SELECT gateway, device, metric FROM series WHERE id = ?", (series,)
         ).fetchone()
         if names is None:
-            raise msgspec.DecodeError(f"series {series} is missing")
+            raise ValueError(f"series {series} is missing")
         if names not in self._keys:
             tags = dict(zip(("gateway", "device", "metric"), names, strict=True))
             self._keys[names] = series_key("telemetry", site=self._site, **tags)

@@ -16,7 +16,7 @@ MAX_LIVES = 4
 MAX_SPANS = 100_000
 
 
-class Series(Struct, gc=False):
+class Series(Struct, array_like=True, gc=False):
     id: int
     gateway: str
     device: str

@@ -9,10 +9,9 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import msgspec
 from msgspec.structs import replace
 
-from smcn_cloud.history.chunks import DAY_MS, FILE, Cursor, is_damaged
+from smcn_cloud.history.chunks import DAY_MS, FILE, GARBLED, Cursor, is_damaged
 from smcn_cloud.history.export import Export, make_job
 from smcn_cloud.history.intake import Death, Floor, Intake, Message
 from smcn_cloud.history.ledger import Draft
@@ -32,7 +31,7 @@ UPKEEP_S = 1.0
 QUIET_S = 60.0
 WELL_S = 10.0
 """A full disk takes a small write now and then, so the store counts as down this long after a failure."""
-_FAULTS = (sqlite3.Error, msgspec.DecodeError, InputError, OSError)
+_FAULTS = (sqlite3.Error, InputError, OSError, *GARBLED)
 
 
 class History:
@@ -145,7 +144,7 @@ class History:
         try:
             if store := self._store:
                 if self._damage:
-                    raise msgspec.DecodeError(self._damage)
+                    raise ValueError(self._damage)
                 draft, store.ledger.draft = store.ledger.draft, Draft()
                 if draft.received or cursor != store.cursor:
                     self._status.values_committed += store.commit(draft, cursor)

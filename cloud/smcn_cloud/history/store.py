@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 import time
 from collections.abc import Sequence
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
@@ -32,15 +33,19 @@ class Store:
         self._path = path
         self._database = database = open_database(path, APPLICATION_ID, FORMATS)
         try:
+            database.text_factory = bytes.decode
+            _check_schema(database)
             database.execute("PRAGMA journal_size_limit = 16000000")
             if not self._number("PRAGMA auto_vacuum"):
                 database.executescript("PRAGMA auto_vacuum = INCREMENTAL; VACUUM")
-            last, *cursor = database.execute("SELECT * FROM progress").fetchone()
-            self.last_sample, self.cursor = int(last), Cursor(*cursor)
+            progress = database.execute("SELECT * FROM progress").fetchone()
+            last, target, sample, event = msgspec.convert(progress, tuple[int, str, int, int])
+            self.last_sample: int = last
+            self.cursor = Cursor(target, sample, event)
             self._page_bytes = self._number("PRAGMA page_size")
             self.ledger = self._read_ledger()
             self._measure()
-        except (sqlite3.Error, msgspec.DecodeError):
+        except BaseException:
             database.close()
             raise
 
@@ -93,9 +98,11 @@ class Store:
             gateway: msgspec.msgpack.decode(lives, type=dict[str, Ranges])
             for gateway, lives in self._database.execute("SELECT * FROM received")
         }
-        query = "SELECT json_group_array(json_array(id, gateway, device, metric, day)) FROM series"
-        rows = msgspec.json.decode(self._database.execute(query).fetchone()[0])
-        return Ledger((Series(*row) for row in rows), received)
+        # As one row, since each row would wait for the GIL. JSON cannot hold a blob, which only damage makes.
+        names = "CAST(gateway AS TEXT), CAST(device AS TEXT), CAST(metric AS TEXT)"
+        query = f"SELECT json_group_array(json_array(id, {names}, day + 0)) FROM series"
+        series = msgspec.json.decode(self._database.execute(query).fetchone()[0], type=list[Series])
+        return Ledger(series, received)
 
     def _put(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
         """`executemany` would wait for the GIL once for each row. Padding lets one statement serve."""
@@ -117,6 +124,15 @@ class Store:
 
     def _number(self, query: str) -> int:
         return int(self._database.execute(query).fetchone()[0])
+
+
+def _check_schema(database: sqlite3.Connection) -> None:
+    query = "SELECT sql FROM sqlite_master WHERE name = ?"
+    with closing(sqlite3.connect(":memory:")) as fresh:
+        fresh.executescript("".join(FORMATS))
+        for name, sql in fresh.execute("SELECT name, sql FROM sqlite_master"):
+            if database.execute(query, (name,)).fetchone() != (sql,):
+                raise ValueError(f"{name} is not as it was made")
 
 
 def set_aside(path: Path) -> Path:
