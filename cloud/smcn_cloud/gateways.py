@@ -2,49 +2,33 @@
 
 import logging
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
-from msgspec import Raw, Struct, field
-
+from smcn_cloud.history.service import History
+from smcn_cloud.records import MAX_NUMBER, Session
 from smcn_cloud.twin import Twin, Write
 from smcn_twin.mirror import decisions
-from smcn_twin.mirror.events import GatewaySeen, Reported
+from smcn_twin.mirror.events import GatewaySeen
+from smcn_twin.model.ids import id_fault
+from smcn_twin.model.ranges import Ranges
 from smcn_wire import vocabulary as names
 from smcn_wire.host import PrimaryHost, Update
-from smcn_wire.payload import DataType, Metric, Payload, PayloadError, Value, wall_ms
-from smcn_wire.vocabulary import Command, Record, Result, from_json, to_json
+from smcn_wire.payload import DataType, Metric, PayloadError, Value, wall_ms
+from smcn_wire.vocabulary import Command, Result, from_json, to_json
 
 log = logging.getLogger(__name__)
 
 GRACE_S = 3.0
 """How long gateways have to be born again after the twin connects, before they count as unreachable."""
 RETRY_S = 1.0
-
-
-class Session(Struct):
-    """A gateway, from its birth to its death."""
-
-    life: str
-    warehouse: bool
-    cursor: int
-    backlog_end: int
-    """What it had stored when it was born. Until we have all of that, our picture of it is out of date."""
-    is_current: bool = False
-    dropped: int = 0
-    command: Command | None = None
-    sent_at: float | None = None
-    """None once the command has its result."""
-    readings: dict[str, dict[str, Value]] = field(default_factory=dict)
-    """The latest metrics of each of its devices."""
-
-
-class _Numbered(Struct):
-    number: int
-    report: Raw
+SPANS_AT_ONCE = 40
+"""Which keeps an acknowledgement within the smallest packet limit that is allowed."""
 
 
 class Gateways:
-    def __init__(self, twin: Twin) -> None:
+    def __init__(self, twin: Twin, history: History) -> None:
+        self._history, history.acknowledge = history, self._acknowledge_batches
+        self._to_acknowledge: set[str] = set()
         self._twin, self._site = twin, twin.mirror.equipment.plant.site
         self.host = PrimaryHost(self._site, self, wall_ms, time.monotonic)
         self.sessions: dict[str, Session] = {}
@@ -60,6 +44,10 @@ class Gateways:
             for name, gateway in self._twin.mirror.equipment.gateways.items()
         )
 
+    def readings(self, device: str) -> Mapping[str, Metric]:
+        gateway = self._twin.mirror.equipment.owners.get(device, "")
+        return self._history.readings(gateway, device) if gateway in self.sessions else {}
+
     def connected(self, is_connected: bool) -> None:
         self.is_connected, self._grace_ends = is_connected, time.monotonic() + GRACE_S
         self.sessions.clear()
@@ -71,9 +59,11 @@ class Gateways:
                     self._take(update, write)
                 except PayloadError as error:
                     log.warning("ignored a message from %s: %s", update.node, error)
-        senders = {u.node for u in updates if u.verb == "NDATA" and names.RECORD in u.payload.values()}
-        for name in senders & self.sessions.keys():
-            self.host.command(name, Metric(names.ACK, DataType.INT64, self.sessions[name].cursor))
+                except Exception:
+                    log.exception("a message from %s could not be handled", update.node)
+        for name in self._to_acknowledge & self.sessions.keys():
+            self.host.command(name, *self.sessions[name].acknowledgements())
+        self._to_acknowledge.clear()
         if not self._twin.causes and any(s.is_current and not s.command for s in self.sessions.values()):
             self.distribute()
 
@@ -103,75 +93,62 @@ class Gateways:
         self.host.command(name, Metric(names.COMMAND, DataType.STRING, to_json(session.command)))
 
     def _take(self, update: Update, write: Write) -> None:
-        name, values = update.node, update.payload.values()
+        name, history = update.node, self._history
         if update.verb == "NBIRTH":
-            self._greet(name, values, write)
+            self._greet(name, update.payload.values(), write)
         session = self.sessions.get(name)
         if session is None:
             return
         match update.verb, update.device:
             case "NDEATH", _:
                 del self.sessions[name]
+                history.drop_readings(name)
                 self._lose(name, write)
-            case "DBIRTH", str(device):
-                session.readings[device] = values
-            case "DDATA", str(device) if readings := session.readings.get(device):
-                readings |= {key: value for key, value in values.items() if key in readings}
+            case "DBIRTH" | "DDATA", str(device):
+                history.offer(name, session.life, device, update.data, update.verb == "DBIRTH")
             case "DDEATH", str(device):
-                session.readings.pop(device, None)
+                history.drop_readings(name, device)
             case _, None:
-                self._store(name, session, update.payload, write)
+                values = update.payload.values()
+                if names.RECORD in values and update.verb == "NDATA":
+                    self._to_acknowledge.add(name)
+                session.take(update.payload, self._twin.mirror.equipment, write)
+                if isinstance(first := values.get(names.FIRST_BATCH), int) and first < MAX_NUMBER:
+                    history.forget_below(name, session.life, first)
                 if values.get(names.RESULT) is not None:
                     self._conclude(name, session, from_json(values[names.RESULT], Result))
 
     def _greet(self, name: str, values: dict[str, Value], write: Write) -> None:
         self.sessions.pop(name, None)
+        self._history.drop_readings(name)
         life, last, wire_format = (values.get(key) for key in (names.LIFE, names.LAST, names.FORMAT))
+        first_live = values.get(names.LIVE, 1)
         if wire_format is None:
             return  # Some other Sparkplug node in the same group.
         if wire_format != names.WIRE_FORMAT:
             raise PayloadError(f"it speaks format {wire_format!r}, and this twin speaks {names.WIRE_FORMAT}")
-        if not isinstance(life, str) or not isinstance(last, int):
-            raise PayloadError(f"its birth lacks {names.LIFE} or {names.LAST}")
+        if not isinstance(life, str) or id_fault(life) or not isinstance(last, int):
+            raise PayloadError(f"its birth lacks a valid {names.LIFE} or {names.LAST}")
+        if not isinstance(first_live, int) or not 0 < first_live <= last + 1 < MAX_NUMBER:
+            raise PayloadError(f"its {names.LIVE} or {names.LAST} is out of range")
         gateways, warehouse = self._twin.mirror.equipment.gateways, values.get(names.WAREHOUSE) is True
         if name not in gateways or gateways[name].life != life:
             if name in gateways:
-                log.warning("gateway %s has lost its state, or two gateways share that id", name)
+                log.warning("gateway %s has started with an empty state", name)
             write(GatewaySeen(name, life, False, warehouse), 0.0)
-        if last < gateways[name].cursor:
+        received = Ranges(list(gateways[name].received.spans))
+        if last < received.highest:
             # It would hand over parts that it gave away long ago.
             self._lose(name, write)
             raise PayloadError("its state is older than what it has told us; start it with an empty one")
-        self.sessions[name] = Session(life, warehouse, gateways[name].cursor, last)
+        version = str(values.get(names.VERSION) or "")[:40]
+        self.sessions[name] = Session(name, life, warehouse, version, received, first_live, last)
 
-    def _store(self, name: str, session: Session, payload: Payload, write: Write) -> None:
-        values = payload.values()
-        if isinstance(first := values.get(names.FIRST), int):
-            session.cursor = max(session.cursor, first - 1)
-        if isinstance(dropped := values.get(names.DROPPED), int) and dropped > session.dropped:
-            session.dropped = dropped
-            log.warning(
-                "the outbox of gateway %s has overflowed, and dropped %d records in all", name, dropped
-            )
-        for metric in payload.metrics:
-            if metric.name != names.RECORD or metric.value is None:
-                continue
-            if from_json(metric.value, _Numbered).number != session.cursor + 1:
-                continue
-            session.cursor += 1
-            # The gateway's clock may be wrong, but the difference of two of its readings is not.
-            age_ms = (payload.timestamp_ms or 0) - (metric.timestamp_ms or payload.timestamp_ms or 0)
-            try:
-                report = from_json(metric.value, Record).report
-            except PayloadError as error:
-                log.error("skipped record %d of gateway %s: %s", session.cursor, name, error)
-            else:
-                write(Reported(name, session.cursor, report, metric.is_historical), max(0, age_ms) / 1000)
-        if not session.is_current and session.cursor >= session.backlog_end:
-            session.is_current = True
-            gateway = self._twin.mirror.equipment.gateways[name]
-            if not gateway.online or gateway.warehouse != session.warehouse:
-                write(GatewaySeen(name, session.life, True, session.warehouse), 0.0)
+    def _acknowledge_batches(self, name: str, life: str, spans: list[tuple[int, int]]) -> None:
+        if name in self.sessions and self.sessions[name].life == life:
+            for start in range(0, len(spans), SPANS_AT_ONCE):
+                text = to_json(spans[start : start + SPANS_AT_ONCE])
+                self.host.command(name, Metric(names.BATCH_ACK, DataType.STRING, text))
 
     def _conclude(self, name: str, session: Session, result: Result) -> None:
         if result.outcome != "applied":

@@ -1,6 +1,7 @@
 """Answers each cause with a plan at once, and then looks for a better one until the next cause comes."""
 
 import asyncio
+import contextlib
 import logging
 import os
 import time
@@ -12,6 +13,7 @@ from smcn_cloud.gateways import Gateways
 from smcn_cloud.twin import Twin
 from smcn_twin.improver import improve
 from smcn_twin.mirror import decisions
+from smcn_twin.mirror.appraisal import appraise
 from smcn_twin.mirror.events import Planned
 from smcn_twin.model.plan import Plan
 from smcn_twin.model.shop import Shop
@@ -27,13 +29,16 @@ RETRY_S = 1.0
 HEAD_START_S = 0.005
 """Parts stand idle at the gateway of a failure, so its share does not queue with the others'."""
 PAUSE_S = 0.03
-"""Between a plan and the search for a better one, so that the gateways' answers find the twin free."""
+"""Between a plan and any more work on it, so that the gateways' answers find the twin free."""
+APPRAISE_S = 1.0
+"""While plans follow each other without a pause, one in this time has its KPIs worked out."""
 
 
 class Planning:
     def __init__(self, twin: Twin, gateways: Gateways) -> None:
         self._twin, self._gateways, self._planner = twin, gateways, Planner()
         self._thread = ThreadPoolExecutor(1, "planner")
+        self._appraised_at = 0.0
 
     async def run(self) -> None:
         """Causes that arrive while a plan is being made share the next."""
@@ -43,7 +48,10 @@ class Planning:
                 await twin.needs_plan.wait()
                 while self._gateways.is_settling:  # noqa: ASYNC110 (it also ends by the clock)
                     await asyncio.sleep(SETTLE_S)
-                if (shop := await self._answer()) and shop.plant.search_s and twin.mirror.plan.operations:
+                twin.is_answering = True
+                shop = await self._answer()
+                twin.is_answering = False
+                if shop and await self._appraise() and shop.plant.search_s and twin.mirror.plan.operations:
                     await self._improve(shop)
         finally:
             twin.outdated.set()
@@ -60,14 +68,27 @@ class Planning:
             plan = await loop.run_in_executor(self._thread, self._planner.plan, shop, mirror.plan, causes)
         except Exception:
             log.exception("no plan could be made; the gateways keep the last one")
+            twin.is_answering = False
             await asyncio.sleep(RETRY_S)
         else:
             online = shop.online & mirror.equipment.online_devices if twin.causes else shop.online
             if len(online) == len(shop.online) or not violations(replace(shop, online=online), plan):
+                twin.plan_seconds.observe(time.perf_counter() - began)
                 await self._adopt(shop, plan, began)
                 return shop
         twin.add_causes(causes)
         return None
+
+    async def _appraise(self) -> bool:
+        """Pause, and journal the plan's KPIs. Say whether it still stands."""
+        twin = self._twin
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(PAUSE_S):
+                await twin.needs_plan.wait()
+        if not twin.causes or time.monotonic() - self._appraised_at > APPRAISE_S:
+            self._appraised_at = time.monotonic()
+            twin.record(appraise(twin.mirror, twin.clock.now()))
+        return not twin.causes
 
     async def _improve(self, shop: Shop) -> None:
         twin, loop, began = self._twin, asyncio.get_running_loop(), time.perf_counter()
@@ -78,6 +99,7 @@ class Planning:
             return
         if better and not twin.causes:
             await self._adopt(shop, better, began)
+            await self._appraise()
 
     def _search(self, shop: Shop, plan: Plan) -> Plan | None:
         outdated = self._twin.outdated
@@ -90,8 +112,6 @@ class Planning:
                 problem, stop, clock=time.perf_counter, warm=warm, workers=workers, interrupt=outdated
             )
 
-        if outdated.wait(PAUSE_S):
-            return None
         return improve(self._planner, shop, plan, search, is_wanted=lambda: not outdated.is_set())
 
     async def _adopt(self, shop: Shop, plan: Plan, began: float) -> None:

@@ -1,4 +1,4 @@
-"""Runs the twin: its journal, its connection to the broker, its planner and its HTTP server."""
+"""Runs the twin: its journal and history, its connection to the broker, its planner and its HTTP server."""
 
 import asyncio
 import contextlib
@@ -6,71 +6,115 @@ import gc
 import socket
 import sys
 from collections.abc import AsyncIterator, Sequence
+from functools import partial
 
 from fastapi import APIRouter
 
+from smcn_cloud import server
 from smcn_cloud.api.app import make_app
 from smcn_cloud.gateways import Gateways
+from smcn_cloud.history.service import History
 from smcn_cloud.journal import Journal
 from smcn_cloud.planning import Planning
-from smcn_cloud.server import serving
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
 from smcn_twin.files.twin import TwinSettings
+from smcn_twin.mirror.events import Reloaded
 from smcn_twin.mirror.overruns import Overruns
 from smcn_twin.model.plant import Plant
 from smcn_wire.broker import Broker
 from smcn_wire.claim import keep_connected_as
+from smcn_wire.tasks import Job, Tasks
 from smcn_wire.vocabulary import claim_topic
 
 TICK_S = 0.25
 LEAST_OVERRUN_S = 1.0
+DAY_S = 86_400
+
+
+class Service:
+    def __init__(
+        self, twin: Twin, history: History, settings: TwinSettings, more: Sequence[APIRouter]
+    ) -> None:
+        self.twin, self._history, self._settings = twin, history, settings
+        self._site = twin.mirror.equipment.plant.site
+        self._gateways = Gateways(twin, history)
+        self.app = make_app(twin, self._gateways, history, settings, more)
+        self.tasks = Tasks(self._jobs(Broker(settings.broker, settings.access)))
+
+    def reconfigure(self, plant: Plant, settings: TwinSettings) -> None:
+        """Raises InputError, and leaves the old configuration in force, if the new one cannot be taken."""
+        old = self._settings
+        for key, has_changed in (
+            ("site", plant.site != self._site),
+            ("twin.listen", settings.web.listen != old.web.listen),
+            *(
+                (f"twin.{k}", getattr(settings, k) != getattr(old, k))
+                for k in ("state", "port", "clock_rate")
+            ),
+        ):
+            if has_changed:
+                raise InputError("the plant file", key, "can change only with a restart")
+        broker = Broker(settings.broker, settings.access)
+        self._history.reconfigure(settings.history)
+        try:
+            server.reconfigure(self.app, settings)
+        except InputError:
+            self._history.reconfigure(old.history)
+            raise
+        self._settings = settings
+        self.tasks.replace(self._jobs(broker))
+        if plant != self.twin.mirror.equipment.declared:
+            self.twin.record(Reloaded(plant))
+
+    def _jobs(self, broker: Broker) -> list[Job]:
+        return [
+            (broker.identity, partial(self._connect, broker)),
+            ("planning", lambda: Planning(self.twin, self._gateways).run()),
+            ("history", self._history.run),
+            ("watch", self._keep_watch),
+        ]
+
+    async def _connect(self, broker: Broker) -> None:
+        site, sessions = self._site, {"host": self._gateways.host}
+        refusal = InputError(f"site {site}", "", "another twin is running it; stop that one first")
+        await keep_connected_as(broker, f"smcn:{site}", claim_topic(site), sessions, refusal)
+
+    async def _keep_watch(self) -> None:
+        twin, gateways = self.twin, self._gateways
+        overruns = Overruns(twin.mirror, LEAST_OVERRUN_S * twin.clock.rate)
+        while not (await asyncio.wait([twin.failure], timeout=TICK_S))[0]:
+            gateways.tick()
+            twin.add_causes(overruns.late_jobs(twin.clock.now()))
+            for event in overruns.overdue_repairs(twin.clock.now()):
+                twin.record(event)
+            may_shed = not any(session.has_backlog for session in gateways.sessions.values())
+            twin.tidy(self._settings.history.days * DAY_S * twin.clock.rate, may_shed)
+        raise twin.failure.result()
 
 
 @contextlib.asynccontextmanager
 async def running_twin(
     plant: Plant, settings: TwinSettings, listener: socket.socket, more: Sequence[APIRouter] = ()
-) -> AsyncIterator[Twin]:
-    """Raises sqlite3.Error, in an ExceptionGroup, if the disk fails."""
+) -> AsyncIterator[Service]:
+    """Raises, in an ExceptionGroup, sqlite3.Error if the disk fails and InputError if the site has a twin."""
     # While the planner's thread runs Python, the loop waits this long for each of its turns.
     sys.setswitchinterval(0.001)
-    with contextlib.closing(Journal(settings.state)) as journal:
-        twin = Twin(plant, journal, settings.clock_rate)
-        gateways = Gateways(twin)
-        app = make_app(twin, gateways, settings, more)
+    with contextlib.ExitStack() as stack:
+        twin = Twin(
+            plant, stack.enter_context(contextlib.closing(Journal(settings.state))), settings.clock_rate
+        )
+        history = History(settings.state, plant.site, settings.history, lambda: twin.is_answering)
+        stack.callback(history.close)
+        service = Service(twin, history, settings, more)
         # A full collection that walks numba's and FastAPI's objects takes longer than a plan, and a
         # plan makes thousands of small ones.
         gc.freeze()
         gc.set_threshold(20_000)
-        async with serving(app, listener, settings), asyncio.TaskGroup() as group:
-            tasks = [
-                group.create_task(
-                    keep_connected_as(
-                        Broker(settings.broker, settings.access),
-                        f"smcn:{plant.site}",
-                        claim_topic(plant.site),
-                        {"host": gateways.host},
-                        InputError(
-                            f"site {plant.site}", "", "another twin is running it; stop that one first"
-                        ),
-                    )
-                ),
-                group.create_task(Planning(twin, gateways).run()),
-                group.create_task(_keep_watch(twin, gateways)),
-            ]
+        async with server.serving(service.app, listener, settings), asyncio.TaskGroup() as group:
+            tasks = group.create_task(service.tasks.run())
             try:
-                yield twin
+                yield service
             finally:
                 twin.close()
-                for task in tasks:
-                    task.cancel()
-
-
-async def _keep_watch(twin: Twin, gateways: Gateways) -> None:
-    overruns = Overruns(twin.mirror, LEAST_OVERRUN_S * twin.clock.rate)
-    while not (await asyncio.wait([twin.failure], timeout=TICK_S))[0]:
-        gateways.tick()
-        twin.add_causes(overruns.late_jobs(twin.clock.now()))
-        for event in overruns.overdue_repairs(twin.clock.now()):
-            twin.record(event)
-    raise twin.failure.result()
+                tasks.cancel()

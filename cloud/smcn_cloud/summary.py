@@ -7,7 +7,8 @@ from smcn_twin.mirror import events
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Cause, Plan
-from smcn_twin.model.report import DeviceReport, TagReport
+from smcn_twin.model.plant import Kpis
+from smcn_twin.model.report import DeviceReport, HoldingReport, PartReport, TagReport, TroubleReport
 
 Fields = dict[str, object]
 MAX_CAUSES = 5
@@ -20,15 +21,16 @@ def summarise(event: events.Event, at: float, mirror: Mirror, causes: Sequence[C
             return _fields("twin", "the twin has started")
         case events.GatewaySeen(gateway=name, online=online):
             text = f"gateway {name} is {'online' if online else 'not online'}"
+            if not online and not mirror.equipment.gateways[name].received.spans:
+                text = f"gateway {name} is joining"
             if online and event.warehouse and (keeper := mirror.equipment.keeper) != name:
                 return _fields("refusal", f"{text}, but gateway {keeper} holds the warehouse", gateway=name)
             return _fields("gateway", text, gateway=name, online=online)
-        case events.Reported(gateway=gateway, report=report):
-            if isinstance(report, DeviceReport):
-                return _device(gateway, report, mirror, causes)
-            if isinstance(report, TagReport):
-                return _tag(report, mirror, at)
-            return _part(report.part)
+        case events.Reloaded():
+            return _fields("twin", "the plant file has changed")
+        case events.Reported():
+            fields = _record(event, at, mirror, causes)
+            return fields | {"historical": True} if event.is_historical else fields
         case events.MaintenanceSet(vertex=name, on=on):
             text = f"{name} is {'taken into' if on else 'released from'} maintenance"
             return _fields("vertex", text, vertex=name, status=mirror.equipment.statuses[name])
@@ -53,12 +55,32 @@ def summarise(event: events.Event, at: float, mirror: Mirror, causes: Sequence[C
             return _fields("acknowledgement", f"alarm {number} is acknowledged", alarm=number)
         case events.Planned(plan=plan, solve_ms=solve_ms):
             return _plan(plan, solve_ms)
+        case events.Appraised():
+            return _kpis(event, mirror.plan)
         case _:
             assert_never(event)
 
 
 def cause_of(causes: Sequence[Cause]) -> str:
     return _some(list(dict.fromkeys(cause.text for cause in causes)), "; ")
+
+
+def _record(event: events.Reported, at: float, mirror: Mirror, causes: Sequence[Cause]) -> Fields:
+    gateway, report = event.gateway, event.report
+    match report:
+        case DeviceReport(id=name) if event.number < mirror.equipment.gateways[gateway].received.highest:
+            text = f"{name} was {report.status} on gateway {gateway}"
+            return _fields("vertex", text, vertex=name, status=report.status, overtaken=True)
+        case DeviceReport():
+            return _device(gateway, report, mirror, causes)
+        case TagReport():
+            return _tag(report, mirror, at)
+        case PartReport():
+            return _part(report.part)
+        case HoldingReport():
+            return _fields("stock", cause_of(causes), gateway=gateway)
+        case TroubleReport():
+            return _fields("trouble", f"gateway {gateway}: {report.text[:500]}", gateway=gateway)
 
 
 def _device(gateway: str, report: DeviceReport, mirror: Mirror, causes: Sequence[Cause]) -> Fields:
@@ -105,6 +127,14 @@ def _plan(plan: Plan, solve_ms: float) -> Fields:
     if plan.recovery:
         fields |= {"resilience": plan.recovery.resilience, "integrity": plan.recovery.integrity}
     return _fields("plan", f"{text}; repair {_some(repairs, ', then ')}" if repairs[1:] else text, **fields)
+
+
+def _kpis(event: events.Appraised, plan: Plan) -> Fields:
+    text = f"plan {event.version} has {event.parts} parts, and leaves {len(event.late)} orders late"
+    fields: Fields = {"version": event.version, "parts": event.parts, "late_orders": len(event.late)}
+    fields |= event.kpis._asdict() if event.kpis else dict.fromkeys(Kpis._fields)
+    fields |= {key: getattr(plan.recovery, key, None) for key in ("resilience", "integrity")}
+    return _fields("kpis", text, **fields)
 
 
 def _some(texts: Sequence[str], separator: str = ", ") -> str:

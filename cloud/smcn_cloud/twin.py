@@ -8,13 +8,16 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from prometheus_client import Histogram
+
 from smcn_cloud.clock import PlantClock, iso
 from smcn_cloud.journal import Entry, Journal
 from smcn_cloud.summary import summarise
 from smcn_twin.errors import InputError
 from smcn_twin.mirror import decisions
+from smcn_twin.mirror.book import Booking
 from smcn_twin.mirror.events import Event, Started
-from smcn_twin.mirror.state import Mirror
+from smcn_twin.mirror.shedding import Past, shed
 from smcn_twin.model.plan import Cause
 from smcn_twin.model.plant import Plant
 from smcn_wire.payload import wall_ms
@@ -27,28 +30,30 @@ Write = Callable[[Event, float], None]
 OPERATOR: ContextVar[str | None] = ContextVar("operator", default=None)
 """Who has sent the request that is being handled. What they record is journalled under that name."""
 
+_LOG_LEVELS: dict[object, int] = {
+    **dict.fromkeys(("part", "tag", "kpis"), logging.DEBUG),
+    **dict.fromkeys(("alarm", "refusal", "trouble"), logging.WARNING),
+}
+
 
 class Twin:
     """Events are applied and committed with no `await` between, so nobody sees what is not on disk."""
 
     def __init__(self, plant: Plant, journal: Journal, clock_rate: float) -> None:
-        self.journal, self.mirror = journal, Mirror()
-        latest = 0.0
-        for event, at in journal.replay():
-            self.mirror.apply(event, at)
-            latest = max(latest, at)
+        self.journal, self.mirror = journal, journal.load()
         if self.mirror.epoch and (site := self.mirror.equipment.plant.site) != plant.site:
             raise InputError(
                 journal.path, "", f"belongs to site {site}; give {plant.site} its own state directory"
             )
-        self.clock = PlantClock(clock_rate, latest)
+        self.clock = PlantClock(clock_rate, journal.latest)
         self.causes: list[Cause] = []
         """Those that no plan has answered yet."""
         self.needs_plan = asyncio.Event()
         self.outdated = threading.Event()
         """The same, for a search in another thread."""
         self.failure: asyncio.Future[sqlite3.Error] = asyncio.get_running_loop().create_future()
-        self.is_closing = False
+        self.is_closing = self.is_answering = False
+        self.plan_seconds = Histogram("smcn_plan_seconds", "From a cause to its plan.", registry=None)
         self._grown = asyncio.Event()
         self.record(Started(max(self.mirror.book.last_ticket + 1, wall_ms()), plant))
 
@@ -71,9 +76,14 @@ class Twin:
                 if (operator := OPERATOR.get()) and not entries:
                     summary["by"] = operator
                 log.log(
-                    logging.DEBUG if summary["type"] in ("part", "tag") else logging.INFO,
+                    logging.DEBUG
+                    if summary.get("historical")
+                    else _LOG_LEVELS.get(summary["type"], logging.INFO),
                     "%s",
                     summary["text"],
+                    extra={
+                        key: summary[key] for key in ("type", "by", "gateway", "vertex") if key in summary
+                    },
                 )
                 entries.append(Entry(at, to_json({"time": iso(at), **summary}), event))
                 self.add_causes(causes)
@@ -84,6 +94,19 @@ class Twin:
                 write(issue, 0.0)
         finally:
             self._commit(entries)
+
+    def booking(self, order: str) -> Booking | None:
+        return self.mirror.book.bookings.get(order) or self.journal.archive.booking(order)
+
+    def tidy(self, keep_s: float, may_shed: bool) -> None:
+        """Take a snapshot if one is due, or else prune a little. Neither holds up a plan unless it must."""
+        due, now = self.journal.snapshots_due, self.clock.now()
+        if self.failure.done() or ((self.causes or self.is_answering) and due < 2):
+            return
+        if due >= 1:
+            self.journal.snapshot(self.mirror, shed(self.mirror) if may_shed else Past([], [], []), now)
+        else:
+            self.journal.prune(now - keep_s)
 
     def add_causes(self, causes: Sequence[Cause]) -> None:
         if causes:

@@ -4,6 +4,7 @@ import asyncio
 import json
 import sqlite3
 import subprocess
+from unittest.mock import Mock
 
 import pytest
 
@@ -32,7 +33,7 @@ class Rig:
 
         self.journal, self.sent, self.seq = Journal(directory), [], 0
         self.twin = asyncio.run(start())
-        self.gateways = Gateways(self.twin)
+        self.gateways = Gateways(self.twin, Mock())
         self.gateways.host.opened(self)
 
     def subscribe(self, topic, qos):
@@ -116,7 +117,8 @@ def test_dropped_and_unreadable_records_do_not_stop_the_rest(rig):
     rig.birth(last=0)
     rig.say("NDATA", (names.FIRST, 4), (names.RECORD, '{"number": 4, "report": {"type": "unheard of"}}'))
     rig.records(5)
-    assert (rig.stored(), rig.told(names.ACK)) == ([5], [4, 5])
+    assert (rig.stored(), rig.told(names.ACK)) == ([4, 5], [4, 5])
+    assert "gateway g: its record 4 is skipped" in rig.journal.summaries(0, 9)[2][1]
 
 
 def test_a_gateway_of_a_later_format_is_not_misread(rig, caplog):

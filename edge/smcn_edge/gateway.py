@@ -9,87 +9,105 @@ from msgspec.structs import replace
 
 from smcn_edge.drivers.contract import Attachment, Condition
 from smcn_edge.drivers.controller import drive_controller
+from smcn_edge.drivers.opcua.settings import OpcUaSettings
 from smcn_edge.drivers.reader import drive_reader
 from smcn_edge.drivers.reader_settings import ReaderSettings
 from smcn_edge.drivers.supervisor import keep_driving, supervise
+from smcn_edge.monitor import Health, serve_health
+from smcn_edge.outbox.store import Store
 from smcn_edge.peers import Peers
 from smcn_edge.settings import GatewaySettings, PortSettings
-from smcn_edge.store import Store
-from smcn_edge.uplink import RESEND_S, Uplink
+from smcn_edge.uplink import Uplink
 from smcn_twin.errors import InputError
 from smcn_twin.execute.executor import Executor
-from smcn_twin.model.report import DeviceReport, PartReport, Report, TagReport
+from smcn_twin.model.report import DeviceReport, HoldingReport, PartReport, Report, TagReport
 from smcn_wire.broker import Broker
 from smcn_wire.claim import keep_connected_as
-from smcn_wire.payload import Metric, wall_ms
+from smcn_wire.mqtt import Session
+from smcn_wire.payload import Metric
+from smcn_wire.tasks import Job, Tasks
 from smcn_wire.vocabulary import claim_topic
+
+TICK_S = 0.25
 
 
 class Gateway:
     def __init__(self, settings: GatewaySettings, store: Store) -> None:
+        """Raises InputError if the broker's certificate authority or password cannot be read."""
         self._settings, self._store = settings, store
         self._executor = Executor(settings.id, store.memory, store.command.share)
         self._uplink = Uplink(settings, store, self._restate, self._follow)
+        self._devices = self._uplink.devices
         self._peers = Peers(settings.site, settings.id, self._executor, self._settle)
         self._attached: dict[str, Attachment] = {}
         self._reported: dict[str, DeviceReport] = {}
         self._failure: sqlite3.Error | None = None
         self._is_stopping = False
+        self._ports: list[ReaderSettings | PortSettings] = []
+        self._tasks = Tasks([])
+        self.reconfigure(settings)
+
+    def reconfigure(self, settings: GatewaySettings) -> None:
+        """Restarts only what has changed. Raises InputError, and changes nothing, if it cannot."""
+        for key in ("id", "site", "state"):
+            if getattr(settings, key) != getattr(self._settings, key):
+                raise InputError("the gateway file", key, "can change only with a restart")
+        broker = Broker(settings.broker, settings.access)
+        self._settings = settings
+        self._uplink.configure(settings)
+        self._store.disk.set_quota(settings.outbox_mb)
+        # Readers come first, so that a controller's glob never takes a reader's port.
+        self._ports[:] = *settings.readers, *settings.ports
+        jobs: list[Job] = [
+            ("ports", partial(supervise, self._ports, self._drive_port)),
+            ("backlog", self._uplink.keep_draining),
+            ((broker.identity, settings.warehouse, self._uplink.node.host), partial(self._connect, broker)),
+            *((server, partial(self._drive_server, server)) for server in settings.servers),
+        ]
+        if settings.port is not None:
+            jobs.append((settings.port, partial(serve_health, settings.port, self.health)))
+        self._tasks.replace(jobs)
 
     async def run(self) -> None:
-        """Until it is cancelled. Raises sqlite3.Error if the disk fails."""
-        settings, client = self._settings, f"smcn:{self._settings.site}:{self._settings.id}"
+        """Until it is cancelled. Raises sqlite3.Error if the disk fails, InputError if its id is in use."""
         self._settle()
-        # Readers come first, so that a controller's glob never takes a reader's port.
-        ports: list[ReaderSettings | PortSettings] = [*settings.readers, *settings.ports]
         async with asyncio.TaskGroup() as group:
-            tasks = [
-                group.create_task(supervise(ports, self._drive_port)),
-                group.create_task(
-                    keep_connected_as(
-                        Broker(settings.broker, settings.access),
-                        client,
-                        claim_topic(settings.site, settings.id),
-                        {"node": self._uplink.node, "peer": self._peers},
-                        InputError("gateway", "id", "is in use"),
-                    )
-                ),
-            ]
-            if settings.servers:
-                # asyncua would double the memory of a gateway that has no use for it.
-                from smcn_edge.drivers.opcua.driver import drive_server
-
-                for server in settings.servers:
-                    driver = keep_driving(f"{server.id} at {server.url}", partial(drive_server, self, server))
-                    tasks.append(group.create_task(driver))
+            tasks = group.create_task(self._tasks.run())
             try:
                 while self._failure is None:
-                    await asyncio.sleep(RESEND_S)
+                    await asyncio.sleep(TICK_S)
+                    self._store.disk.tick()
                     self._uplink.tick()
                     self._peers.tick()
+                    if self._store.troubles:
+                        self._settle()
             finally:
                 self._is_stopping = True
-                for task in tasks:
-                    task.cancel()
+                tasks.cancel()
+                if self._failure is None:
+                    self._devices.batches.flush()
         raise self._failure
+
+    def health(self) -> Health:
+        settings, node = self._settings, self._uplink.node
+        state = node.is_connected, node.is_born, len(self._devices), self._store.disk.is_full
+        return Health(settings.id, settings.site, *state, self._uplink.outbox())
 
     def attach(self, attachment: Attachment, condition: Condition) -> bool:
         name = attachment.vertex.id
-        if self._uplink.has_device(name):
+        if name in self._devices:
             return False
         self._attached[name] = attachment
         self._executor.connect(name, attachment.boot_id, condition.reading)
         self._reported[name] = _report(name, condition)
-        self._uplink.device_born(
-            name, {"Kind": attachment.vertex.kind, **_state(condition), **attachment.metrics}
-        )
+        self._devices.born(name, {"Kind": attachment.vertex.kind, **_state(condition), **attachment.metrics})
         self._settle(self._describe(name))
         return True
 
     def attach_sensor(self, name: str, kind: str, metrics: Mapping[str, int | float | Metric]) -> bool:
-        if self._uplink.has_device(name):
+        if name in self._devices:
             return False
-        self._uplink.device_born(name, {"Kind": kind, **metrics})
+        self._devices.born(name, {"Kind": kind, **metrics})
         return True
 
     def sight(self, report: TagReport) -> None:
@@ -100,24 +118,38 @@ class Gateway:
         last, report = self._reported[device], _report(device, condition)
         self._reported[device] = report
         self._settle(*([report] if report != last else []))
-        self._uplink.device_read(device, _state(condition))
+        self._devices.read(device, _state(condition))
 
     def measure(self, device: str, metrics: Mapping[str, int | float] | Sequence[Metric]) -> None:
         if isinstance(metrics, Mapping):
-            self._uplink.device_read(device, metrics)
+            self._devices.read(device, metrics)
         else:
-            self._uplink.device_sampled(device, metrics)
+            self._devices.sampled(device, metrics)
 
     def last_job(self, device: str) -> int:
         known = self._store.memory.devices.get(device)
         return known.job if known else 0
 
     def detach(self, device: str) -> None:
-        self._uplink.device_died(device)
+        self._devices.died(device)
         if self._attached.pop(device, None):
             del self._reported[device]
             self._executor.disconnect(device)
             self._settle(self._describe(device))
+
+    async def _connect(self, broker: Broker) -> None:
+        site, name = self._settings.site, self._settings.id
+        sessions: dict[str, Session] = {"node": self._uplink.node, "peer": self._peers}
+        refusal = InputError(
+            f"gateway {name}", "", f"another gateway of site {site} has this id; give each its own"
+        )
+        await keep_connected_as(broker, f"smcn:{site}:{name}", claim_topic(site, name), sessions, refusal)
+
+    async def _drive_server(self, server: OpcUaSettings) -> None:
+        # asyncua would double the memory of a gateway that has no use for it.
+        from smcn_edge.drivers.opcua.driver import drive_server
+
+        await keep_driving(f"{server.id} at {server.url}", partial(drive_server, self, server))
 
     async def _drive_port(self, settings: ReaderSettings | PortSettings, name: str) -> None:
         if isinstance(settings, ReaderSettings):
@@ -132,7 +164,12 @@ class Gateway:
 
     def _restate(self) -> None:
         memory = self._store.memory
-        self._settle(*map(self._describe, memory.devices), *map(PartReport, memory.parts.values()))
+        tickets = {*memory.parts, *(part.ticket for trip in memory.trips.values() for part in trip.parts)}
+        self._settle(
+            *map(self._describe, memory.devices),
+            *map(PartReport, memory.parts.values()),
+            HoldingReport(tuple(sorted(tickets)), memory.last_admitted),
+        )
 
     def _follow(self) -> None:
         self._executor.follow(self._store.command.share)
@@ -146,13 +183,13 @@ class Gateway:
             raise self._failure
         effects = self._executor.settle()
         try:
-            self._store.commit([*reports, *map(PartReport, effects.reports)], wall_ms())
+            self._store.commit([*reports, *map(PartReport, effects.reports)])
         except sqlite3.Error as error:
             self._failure = error
             raise
         for command in effects.commands:
             self._attached[command.device].send(command)
-        self._uplink.send_records()
+        self._uplink.records.send()
         if effects.notice:
             self._peers.publish(effects.notice)
 

@@ -15,6 +15,7 @@ from smcn_twin.files.section import (
     Section,
     read_broker,
     read_site,
+    read_state,
     read_toml,
     whole,
 )
@@ -63,7 +64,7 @@ def load_settings(path: Path | str) -> GatewaySettings:
         *("warehouse", "serial", "reader", "opcua"),
     )
     gateway = fields["id"].id()
-    state = fields["state"].file(f"state/{gateway}").absolute()
+    state = read_state(fields["state"], f"state/{gateway}")
     settings = GatewaySettings(
         id=gateway,
         site=read_site(fields["site"]),

@@ -1,26 +1,27 @@
-"""The gateway as the twin sees it: numbered records up, acknowledgements and commands down."""
+"""The gateway as its host sees it: births and the outbox up, acknowledgements and commands down."""
 
+import asyncio
 import logging
-import math
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Callable
+from importlib.metadata import version
 
+from msgspec.structs import asdict
+
+from smcn_edge.devices import Devices
+from smcn_edge.outbox.records import Records
+from smcn_edge.outbox.store import Store
 from smcn_edge.settings import GatewaySettings
-from smcn_edge.store import Store
 from smcn_wire import vocabulary as names
 from smcn_wire.node import EdgeNode
 from smcn_wire.payload import DataType, Metric, PayloadError, Value, wall_ms
-from smcn_wire.vocabulary import Command, Result, from_json, to_json
+from smcn_wire.vocabulary import Command, Outbox, Result, from_json, to_json
 
 log = logging.getLogger(__name__)
 
-WINDOW = 512
-"""Records that may be sent and not yet acknowledged."""
-BATCH = 64
-MAX_METRICS = 1000
-"""In one DDATA, which keeps it well under a broker's packet limit."""
-RESEND_S = 1.0
-
-Readings = Mapping[str, str | int | float | Metric]
+STATUS_S = 1.0
+ATTACH_S = 2.0
+"""After a start, stored values wait this long for their devices to be back."""
 
 
 class Uplink:
@@ -29,86 +30,90 @@ class Uplink:
     ) -> None:
         """`restate` must store a report of all there is; `follow` must act on `store.command` and commit."""
         self.node = EdgeNode(settings.site, settings.id, self, wall_ms)
-        self._settings, self._store, self._restate, self._follow = settings, store, restate, follow
-        self._devices: dict[str, dict[str, str | int | float | Metric]] = {}
-        self._next = self._first_live = 1
-        self._first_at_tick = 0
+        self.records = Records(self.node, store, time.monotonic)
+        self.devices = Devices(self.node, store, time.monotonic)
+        self._store, self._restate, self._follow = store, restate, follow
+        self._version = version("smcn")
+        self._published, self._published_at = Outbox(), 0.0
+        self._may_drain = asyncio.Event()
+        self.configure(settings)
+
+    def configure(self, settings: GatewaySettings) -> None:
+        """It takes effect with the next connection."""
+        self._settings = settings
+        self.node.host = names.host_id(settings.site) if settings.acks else settings.host
 
     def birth(self) -> None:
         store = self._store
         self.node.is_born = False
-        self._first_live = store.last + 1
+        self.records.begin(may_overtake=self._settings.acks)
+        self.devices.batches.rewind()
         self._restate()
+        texts = names.RECORD, names.COMMAND, names.RESULT, names.BATCH_ACK
         self.node.announce(
             [
                 Metric(names.FORMAT, DataType.INT64, names.WIRE_FORMAT),
+                Metric(names.VERSION, DataType.STRING, self._version),
                 Metric(names.LIFE, DataType.STRING, store.memory.life),
                 Metric(names.WAREHOUSE, DataType.BOOLEAN, self._settings.warehouse),
-                Metric(names.LAST, DataType.INT64, store.last),
-                *self._outbox_metrics(),
-                Metric(names.ACK, DataType.INT64, store.first - 1),
-                *(
-                    Metric(name, DataType.STRING, None)
-                    for name in (names.RECORD, names.COMMAND, names.RESULT)
-                ),
+                Metric(names.LAST, DataType.INT64, store.counts.last),
+                Metric(names.LIVE, DataType.INT64, self.records.first_live),
+                *self._status(self.outbox()),
+                Metric(names.ACK, DataType.INT64, store.counts.first - 1),
+                Metric(names.LIVE_ACK, DataType.INT64, self.records.first_live - 1),
+                *(Metric(name, DataType.STRING, None) for name in texts),
             ]
         )
-        for device, readings in self._devices.items():
-            self.node.publish("DBIRTH", _metrics(readings), device)
-        self._next = store.first
-        self.send_records()
+        self.devices.announce()
+        self.records.send()
 
     def command(self, values: dict[str, Value]) -> None:
-        if isinstance(number := values.get(names.ACK), int):
-            self._store.acknowledge(number)
-            self.send_records()
+        for name in (names.LIVE_ACK, names.ACK):
+            if isinstance(number := values.get(name), int):
+                self.records.acknowledge(number, is_live=name == names.LIVE_ACK)
         if names.COMMAND in values:
             result = self._obey(values[names.COMMAND])
             self.node.publish("NDATA", [Metric(names.RESULT, DataType.STRING, to_json(result))])
-
-    def send_records(self) -> None:
-        store = self._store
-        self._next = max(self._next, store.first)
-        while self.node.is_born and self._next <= (end := min(store.last, store.first + WINDOW - 1)):
-            end = min(end, self._next + BATCH - 1)
-            records = [
-                Metric(names.RECORD, DataType.STRING, text, made_ms, is_historical=number < self._first_live)
-                for number, made_ms, text in store.read(self._next, end)
-            ]
-            self.node.publish("NDATA", [*self._outbox_metrics(), *records])
-            self._next = end + 1
+        if names.BATCH_ACK in values:
+            self.devices.batches.acknowledge(from_json(values[names.BATCH_ACK], list[tuple[int, int]]))
+            self._may_drain.set()
 
     def tick(self) -> None:
-        """Every RESEND_S. Records that have waited a whole tick for their acknowledgement are sent again."""
-        store = self._store
-        if store.first == self._first_at_tick:
-            self._next = store.first
-            self.send_records()
-        self._first_at_tick = store.first if store.first <= store.last else 0
+        batches = self.devices.batches
+        batches.tick()
+        if not self.node.is_clear:
+            return
+        for stream in (self.records, batches):
+            (stream.repeat if self._settings.acks else stream.presume)()
+        self.devices.catch_up()
+        self._may_drain.set()
+        if time.monotonic() - self._published_at >= STATUS_S and (outbox := self.outbox()) != self._published:
+            self.node.publish("NDATA", self._status(outbox))
 
-    def has_device(self, device: str) -> bool:
-        return device in self._devices
+    async def keep_draining(self) -> None:
+        """A few milliseconds at a time, so that the devices and the peers are served in between."""
+        if self._store.counts.values:
+            await asyncio.sleep(ATTACH_S)
+        while True:
+            self._may_drain.clear()
+            await (asyncio.sleep(0.001) if self.devices.batches.drain() else self._may_drain.wait())
 
-    def device_born(self, device: str, readings: Readings) -> None:
-        self._devices[device] = dict(readings)
-        self.node.publish("DBIRTH", _metrics(readings), device)
+    def outbox(self) -> Outbox:
+        counts, oldest_ms = self._store.counts, self._store.oldest_ms()
+        return Outbox(
+            records=counts.last + 1 - counts.first,
+            values=counts.values,
+            age_s=0 if oldest_ms is None else max(0, (wall_ms() - oldest_ms) // 1000),
+            dropped_records=counts.dropped,
+            dropped_values=counts.dropped_values,
+            set_aside=counts.set_aside,
+        )
 
-    def device_read(self, device: str, readings: Readings) -> None:
-        """Publish those that have changed."""
-        known = self._devices[device]
-        if changed := {name: value for name, value in readings.items() if repr(known[name]) != repr(value)}:
-            known |= changed
-            self.node.publish("DDATA", _metrics(changed), device)
-
-    def device_sampled(self, device: str, metrics: Sequence[Metric]) -> None:
-        """Publish them all. Only the latest of each is kept, for the next birth."""
-        self._devices[device].update({metric.name: metric for metric in metrics})
-        for start in range(0, len(metrics), MAX_METRICS):
-            self.node.publish("DDATA", metrics[start : start + MAX_METRICS], device)
-
-    def device_died(self, device: str) -> None:
-        del self._devices[device]
-        self.node.publish("DDEATH", (), device)
+    def _status(self, outbox: Outbox) -> list[Metric]:
+        self._published, self._published_at = outbox, time.monotonic()
+        values = {names.OUTBOX[key]: value for key, value in asdict(outbox).items()}
+        values |= {names.FIRST: self._store.counts.first, names.FIRST_BATCH: self.devices.batches.first}
+        return [Metric(name, DataType.INT64, value) for name, value in values.items()]
 
     def _obey(self, text: Value) -> Result:
         try:
@@ -124,20 +129,3 @@ class Uplink:
             self._store.command = command
             self._follow()
         return Result(command.epoch, command.seq, "applied")
-
-    def _outbox_metrics(self) -> list[Metric]:
-        store = self._store
-        return [
-            Metric(names.FIRST, DataType.INT64, store.first),
-            Metric(names.DROPPED, DataType.INT64, store.dropped),
-        ]
-
-
-def _metrics(readings: Readings) -> list[Metric]:
-    return [value if isinstance(value, Metric) else _metric(name, value) for name, value in readings.items()]
-
-
-def _metric(name: str, value: str | int | float) -> Metric:
-    if isinstance(value, float):
-        return Metric(name, DataType.DOUBLE, value if math.isfinite(value) else None)
-    return Metric(name, DataType.STRING if isinstance(value, str) else DataType.INT64, value)

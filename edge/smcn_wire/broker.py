@@ -20,8 +20,8 @@ class Broker:
         self.address = broker_address(url)
         self.announced_bytes: int | None = None
         """The largest packet that it says it takes. Only a broker that speaks MQTT 5 says."""
-        self.instance = secrets.token_hex(6)
-        """In each client id, so that nobody can push a connection out by guessing its id."""
+        self.suffix = secrets.token_hex(6)
+        """Of each client id. It is never published: whoever knows an id can push its connection out."""
         self._password = access.password.read()
         self._tls = _tls_context(access) if url.lower().startswith("mqtts:") else None
 
@@ -31,16 +31,15 @@ class Broker:
         stated = 1024 * self.access.max_message_kb
         return min(stated, self.announced_bytes or stated) - HEADER_BYTES
 
-    def is_like(self, other: "Broker") -> bool:
-        return self._identity() == other._identity()
-
     def prepare(self, client: Client) -> None:
         if self._tls:
             client.tls_set_context(self._tls)
         if self.access.user is not None:
             client.username_pw_set(self.access.user, self._password)
 
-    def _identity(self) -> tuple[object, ...]:
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """While this stays the same, a reload leaves the connections as they are."""
         return self.url, self.access, self._password, self._tls and self._tls.get_ca_certs(binary_form=True)
 
 

@@ -7,6 +7,7 @@ name, as when a network heals, the later one gives up.
 
 import asyncio
 import logging
+import secrets
 from collections.abc import Mapping
 
 from msgspec import Struct
@@ -31,7 +32,7 @@ async def keep_connected_as(
     broker: Broker, client: str, topic: str, sessions: Mapping[str, Session], refusal: Exception
 ) -> None:
     """Hold the name on `topic`, and a connection for each session. Raises `refusal` if another has it."""
-    claim = _Claim(topic, broker.instance)
+    claim = _Claim(topic, secrets.token_hex(6))
 
     async def when_granted(name: str, session: Session) -> None:
         await claim.granted.wait()

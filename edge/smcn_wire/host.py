@@ -1,7 +1,8 @@
 """A Sparkplug 3.0 primary host: says that it is online, follows each node's session, asks for rebirths."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Protocol
 
 from msgspec import Struct, field
@@ -9,7 +10,7 @@ from msgspec.structs import replace
 
 from smcn_twin.model.ids import id_fault
 from smcn_wire.mqtt import Channel, Message
-from smcn_wire.payload import DataType, Metric, Payload, PayloadError, decode, encode
+from smcn_wire.payload import DataType, Metric, Payload, PayloadError, decode, encode, seq_of
 from smcn_wire.vocabulary import BD_SEQ, REBIRTH, HostState, from_json, sparkplug_topic, state_topic, to_json
 
 log = logging.getLogger(__name__)
@@ -17,16 +18,30 @@ log = logging.getLogger(__name__)
 REORDER_S = 2.0
 """How long a gap in `seq` may stay open, and the least time between two requests for a rebirth."""
 MAX_NODES = 10_000
+MAX_ALIASES = 1_000_000
+MAX_MESSAGE_BYTES = 2**20
 _VERBS = ("NBIRTH", "NDEATH", "NDATA", "DBIRTH", "DDEATH", "DDATA")
 
 
-class Update(Struct, frozen=True):
+class Update(Struct, frozen=True, dict=True):
     """A message from a node whose session is current, with each alias replaced by its name."""
 
     verb: str
     node: str
     device: str | None
-    payload: Payload
+    data: bytes
+    names: Mapping[int, str]
+
+    @cached_property
+    def payload(self) -> Payload:
+        """Decoded when it is first asked for, so that telemetry can wait. Raises PayloadError."""
+        payload = decode(self.data)
+        if not self.names or self.verb.endswith("BIRTH"):
+            return payload
+        named = (
+            m if m.alias is None else replace(m, name=self.names.get(m.alias, "")) for m in payload.metrics
+        )
+        return replace(payload, metrics=tuple(named))
 
 
 class Application(Protocol):
@@ -106,16 +121,28 @@ class PrimaryHost:
         return Message(state_topic(self._site), body, qos=1, retain=True)
 
     def _on_state(self, message: Message) -> None:
+        state = from_json(message.payload, HostState)
+        if self._channel and self._timestamp < state.timestamp < 2**62:
+            # An earlier start had a later clock, and nodes that heard it ignore us until we have a new will.
+            self._timestamp = state.timestamp
+            self._channel.close()
         # The retained state is from before this connection, and ours is already on its way.
-        if self._channel and not message.retain and not from_json(message.payload, HostState).online:
+        elif self._channel and not message.retain and not state.online:
             self._channel.publish(self._state(online=True))
 
     def _on_node(self, message: Message) -> Update | None:
         _, _, verb, *names = message.topic.split("/")
         if len(names) != (1 if verb[0] == "N" else 2) or any(map(id_fault, names)):
             raise PayloadError("its topic does not name a node or device by a valid id")
-        name, payload = names[0], decode(message.payload)
-        node = self._nodes.get(name)
+        if len(message.payload) > MAX_MESSAGE_BYTES:
+            raise PayloadError(f"it has more than the limit of {MAX_MESSAGE_BYTES:,} bytes")
+        name, node = names[0], self._nodes.get(names[0])
+        device = names[1] if len(names) > 1 else None
+        if verb == "DDATA" and node:
+            self._count(node, seq_of(message.payload))
+            return Update(verb, name, device, message.payload, node.names)
+        update = Update(verb, name, device, message.payload, node.names if node else {})
+        payload = update.payload
         if verb == "NBIRTH":
             if node is None and len(self._nodes) >= MAX_NODES:
                 raise PayloadError(f"a site has at most {MAX_NODES:,} nodes")
@@ -129,17 +156,11 @@ class PrimaryHost:
             return None
         else:
             self._count(node, payload.seq or 0)
-        if verb.endswith("BIRTH"):
+        if verb.endswith("BIRTH") and len(node.names) < MAX_ALIASES:
             node.names |= {
                 metric.alias: metric.name for metric in payload.metrics if metric.alias is not None
             }
-        elif node.names:
-            named = (
-                m if m.alias is None else replace(m, name=node.names.get(m.alias, ""))
-                for m in payload.metrics
-            )
-            payload = replace(payload, metrics=tuple(named))
-        return Update(verb, name, names[1] if len(names) > 1 else None, payload)
+        return update
 
     def _count(self, node: _Node, seq: int) -> None:
         seq %= 256

@@ -37,6 +37,8 @@ class Message(NamedTuple):
 class Channel(Protocol):
     @property
     def is_congested(self) -> bool: ...
+    @property
+    def max_bytes(self) -> int: ...
     def subscribe(self, topic: str, qos: int) -> None: ...
     def publish(self, message: Message) -> None: ...
     def close(self) -> None: ...
@@ -89,7 +91,7 @@ class _Connection:
         self._descriptor: int | None = None
         self._client = client = Client(
             CallbackAPIVersion.VERSION2,
-            f"{client_id}:{broker.instance}",
+            f"{client_id}:{broker.suffix}",
             protocol=version,
             reconnect_on_failure=False,
         )
@@ -104,6 +106,10 @@ class _Connection:
     @property
     def is_congested(self) -> bool:
         return self._unsent_bytes > CONGESTED_BYTES
+
+    @property
+    def max_bytes(self) -> int:
+        return self._broker.max_bytes
 
     async def run(self) -> str:
         """Return why it ended, or "" if the session asked for that."""

@@ -1,14 +1,21 @@
 """A Sparkplug 3.0 edge node: waits for its primary host, is born, and numbers what it publishes."""
 
 import logging
-from collections.abc import Callable, Iterable
-from typing import Protocol
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Protocol, TypeVar
 
 from smcn_wire.mqtt import Channel, Message
-from smcn_wire.payload import DataType, Metric, Payload, PayloadError, Value, decode, encode
-from smcn_wire.vocabulary import BD_SEQ, REBIRTH, HostState, from_json, sparkplug_topic, state_topic
+from smcn_wire.payload import DataType, Metric, Payload, PayloadError, Value, decode, encode, size_of
+from smcn_wire.vocabulary import BD_SEQ, REBIRTH, HostState, from_json, host_id, host_topic, sparkplug_topic
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+USUAL_BYTES = 64 * 1024
+"""A message grows past this only for one metric that is larger by itself."""
+FRAME_BYTES = 300
+"""Enough for a topic, the payload's own fields and one metric that numbers the rest."""
 
 
 class Application(Protocol):
@@ -21,12 +28,37 @@ class Application(Protocol):
 class EdgeNode:
     def __init__(self, site: str, name: str, application: Application, wall_ms: Callable[[], int]) -> None:
         self.is_born = False
+        self.host: str | None = host_id(site)
+        """The primary host. With None, the node is born as soon as it is connected."""
+        self.room_bytes = USUAL_BYTES
+        """What the broker takes in metrics at once, as of the last connection."""
         self._site, self._name, self._application, self._wall_ms = site, name, application, wall_ms
         self._channel: Channel | None = None
         self._host: HostState | None = None
         self._seq = 0
         # Starting from the clock makes it unlikely that a late will of the last process matches ours.
         self._bd_seq = wall_ms() % 256
+
+    @property
+    def is_connected(self) -> bool:
+        return self._channel is not None
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is born, and the broker keeps up with it."""
+        return self.is_born and self._channel is not None and not self._channel.is_congested
+
+    def in_messages(self, items: Iterable[T], size: Callable[[Any], int] = size_of) -> Iterator[list[T]]:
+        """As many in each as fit. One that fits no message comes by itself."""
+        chunk: list[T] = []
+        used, room = 0, min(self.room_bytes, USUAL_BYTES)
+        for item in items:
+            if (used := used + (needed := size(item))) > room and chunk:
+                yield chunk
+                chunk, used = [], needed
+            chunk.append(item)
+        if chunk:
+            yield chunk
 
     def will(self) -> Message:
         self._bd_seq = (self._bd_seq + 1) % 256
@@ -36,7 +68,10 @@ class EdgeNode:
     def opened(self, channel: Channel) -> None:
         self._channel = channel
         channel.subscribe(sparkplug_topic(self._site, "NCMD", self._name), 1)
-        channel.subscribe(state_topic(self._site), 1)
+        if self.host is None:
+            self._give_birth()
+        else:
+            channel.subscribe(host_topic(self.host), 1)
 
     def closed(self) -> None:
         self._channel, self._host, self.is_born = None, None, False
@@ -44,12 +79,12 @@ class EdgeNode:
     def received(self, messages: list[Message]) -> None:
         for message in messages:
             try:
-                if message.topic == state_topic(self._site):
+                if self.host and message.topic == host_topic(self.host):
                     self._on_state(from_json(message.payload, HostState))
                 elif self.is_born:
                     values = decode(message.payload).values()
                     if values.get(REBIRTH) is True:
-                        self._application.birth()
+                        self._give_birth()
                     self._application.command(values)
             except PayloadError as error:
                 log.warning("ignored a message on %s: %s", message.topic, error)
@@ -66,6 +101,11 @@ class EdgeNode:
             self._seq = (self._seq + 1) % 256
             self._channel.publish(Message(sparkplug_topic(self._site, verb, self._name, *device), payload))
 
+    def _give_birth(self) -> None:
+        if self._channel:
+            self.room_bytes = self._channel.max_bytes - FRAME_BYTES
+            self._application.birth()
+
     def _on_state(self, state: HostState) -> None:
         if self._channel is None or (
             self._host and (state == self._host or state.timestamp < self._host.timestamp)
@@ -73,7 +113,7 @@ class EdgeNode:
             return
         self._host = state
         if state.online:
-            self._application.birth()
+            self._give_birth()
         elif self.is_born:
             self.is_born = False
             self._channel.close()

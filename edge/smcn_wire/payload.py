@@ -138,6 +138,16 @@ def wall_ms() -> int:
     return time.time_ns() // 1_000_000
 
 
+def size_of(metric: Metric) -> int:
+    """The most bytes that it takes in a payload."""
+    value, size = metric.value, 40 + len(metric.name.encode())
+    if isinstance(value, str | bytes):
+        size += len(value.encode() if isinstance(value, str) else value)
+    return (
+        size + 80 if metric.quality != Quality.GOOD or metric.status_code or metric.is_time_replaced else size
+    )
+
+
 def encode(payload: Payload) -> bytes:
     message = _Message(timestamp=payload.timestamp_ms, seq=payload.seq)
     for metric in payload.metrics:
@@ -166,11 +176,21 @@ def _add_properties(properties: Any, metric: Metric) -> None:
             properties.values.add(type=int(kind), **{_VALUE_FIELDS[kind]: value})
 
 
-def decode(data: bytes) -> Payload:
+def _parse(data: bytes) -> Any:
     try:
-        message = _Message.FromString(data)
+        return _Message.FromString(data)
     except DecodeError as error:
         raise PayloadError(f"not a Sparkplug B payload: {error}") from None
+
+
+def seq_of(data: bytes) -> int:
+    """Far quicker than decoding its metrics."""
+    seq: int = _parse(data).seq
+    return seq
+
+
+def decode(data: bytes) -> Payload:
+    message = _parse(data)
     return Payload(
         _optional(message, "timestamp"), tuple(map(_metric, message.metrics)), _optional(message, "seq")
     )

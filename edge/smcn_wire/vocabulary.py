@@ -16,22 +16,45 @@ WIRE_FORMAT = 1
 BD_SEQ = "bdSeq"
 REBIRTH = "Node Control/Rebirth"
 FORMAT = "smcn/Format"
+VERSION = "smcn/Version"
 LIFE = "smcn/Life"
 WAREHOUSE = "smcn/Warehouse"
 RECORD = "smcn/Record"
 FIRST = "smcn/First"
 LAST = "smcn/Last"
-DROPPED = "smcn/Dropped"
+LIVE = "smcn/Live"
 ACK = "smcn/Ack"
+LIVE_ACK = "smcn/Live Ack"
 COMMAND = "smcn/Command"
 RESULT = "smcn/Result"
 BATCH = "smcn/Batch"
+FIRST_BATCH = "smcn/First Batch"
+BATCH_ACK = "smcn/Batch Ack"
+OUTBOX = {
+    "records": "smcn/Outbox/Records",
+    "values": "smcn/Outbox/Values",
+    "age_s": "smcn/Outbox/Age",
+    "dropped_records": "smcn/Dropped",
+    "dropped_values": "smcn/Dropped Values",
+    "set_aside": "smcn/Set Aside",
+}
+"""The metric for each field of `Outbox`."""
 
 
 class Record(Struct, frozen=True):
     number: int
     """From 1, without gaps, within one life of a gateway."""
-    report: Report
+    report: Report | None
+    """None stands in for one that was set aside or lost to damage."""
+
+
+class Outbox(Struct, frozen=True):
+    records: int = 0
+    values: int = 0
+    age_s: int = 0
+    dropped_records: int = 0
+    dropped_values: int = 0
+    set_aside: int = 0
 
 
 class Command(Struct, frozen=True):
@@ -58,7 +81,11 @@ def host_id(site: str) -> str:
 
 
 def state_topic(site: str) -> str:
-    return f"spBv1.0/STATE/{host_id(site)}"
+    return host_topic(host_id(site))
+
+
+def host_topic(host: str) -> str:
+    return f"spBv1.0/STATE/{host}"
 
 
 def sparkplug_topic(site: str, verb: str, *names: str) -> str:

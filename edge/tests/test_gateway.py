@@ -60,7 +60,7 @@ def records(rig):
 
 
 def failures(rig):
-    return [record["number"] for record in records(rig) if record["report"]["status"] == "failed"]
+    return [record["number"] for record in records(rig) if record["report"].get("status") == "failed"]
 
 
 def test_tahu_decodes_all_that_the_gateway_sends(rig, npm_package):

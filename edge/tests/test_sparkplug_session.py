@@ -16,6 +16,8 @@ STATE = "spBv1.0/STATE/smcn-site"
 class Side:
     """Both a session's channel and its application, keeping all that it is given."""
 
+    is_congested, max_bytes = False, 2**20
+
     def __init__(self):
         self.log, self.updates, self.now, self.wall_ms, self.is_closed = [], [], 0.0, 1000, False
 
@@ -121,6 +123,12 @@ def test_the_host_subscribes_then_goes_online_with_its_wills_timestamp(host):
 def test_the_hosts_timestamp_does_not_follow_the_clock_backwards(host):
     host.wall_ms = 5
     assert json.loads(host.session.will().payload)["timestamp"] == 1001
+
+
+def test_a_host_whose_clock_is_behind_that_of_its_last_start_comes_back_with_a_later_will(host):
+    host.session.received([state(False, 86_401_000)[0]._replace(retain=True)])
+    assert host.is_closed
+    assert json.loads(host.session.will().payload)["timestamp"] == 86_401_001
 
 
 def test_the_host_ignores_the_death_of_an_earlier_session(host):

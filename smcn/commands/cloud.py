@@ -33,18 +33,26 @@ def cloud(
 
     from smcn.commands.running import load_kernels, run_until_stopped
     from smcn_cloud.server import listen, page_url
-    from smcn_cloud.service import running_twin
+    from smcn_cloud.service import Service, running_twin
 
     listener = listen(loaded.twin.port if port is None else port, web)
     url = page_url(listener, web)
     load_kernels()
 
+    services: list[Service] = []
+
+    def reload() -> None:
+        again = load_plant_file(file)
+        for service in services:
+            service.reconfigure(again.plant, again.twin)
+
     async def serve() -> None:
-        async with running_twin(loaded.plant, loaded.twin, listener):
+        async with running_twin(loaded.plant, loaded.twin, listener) as service:
+            services.append(service)
             if as_json:
                 print_json({"url": url, "site": loaded.plant.site, "broker": loaded.twin.broker})
             else:
                 print(f"The twin of {loaded.plant.site} is at {url}  Ctrl-C stops it.", flush=True)
             await asyncio.Future()
 
-    run_until_stopped(serve(), loaded.twin.state)
+    run_until_stopped(serve(), loaded.twin.state, reload=reload)

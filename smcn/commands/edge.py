@@ -12,11 +12,12 @@ def edge(file: Annotated[Path, typer.Argument(metavar="GATEWAY.toml")], as_json:
     """Run a gateway between controllers and the broker."""
     from smcn.commands.running import run_until_stopped
     from smcn_edge.gateway import Gateway
+    from smcn_edge.outbox.store import Store
     from smcn_edge.settings import load_settings
-    from smcn_edge.store import Store
 
     settings = load_settings(file)
-    store = Store(settings.state, settings.id)
+    store = Store(settings.state, settings.id, settings.outbox_mb)
+    gateway = Gateway(settings, store)
     if as_json:
         print_json({"id": settings.id, "site": settings.site, "broker": settings.broker})
     else:
@@ -25,6 +26,8 @@ def edge(file: Annotated[Path, typer.Argument(metavar="GATEWAY.toml")], as_json:
             flush=True,
         )
     try:
-        run_until_stopped(Gateway(settings, store).run(), settings.state)
+        run_until_stopped(
+            gateway.run(), settings.state, reload=lambda: gateway.reconfigure(load_settings(file))
+        )
     finally:
         store.close()

@@ -3,6 +3,7 @@
 import asyncio
 import random
 from collections import Counter
+from itertools import count
 
 from smcn_cloud.twin import Twin
 from smcn_twin.mirror.decisions import order_state
@@ -17,7 +18,7 @@ URGENT_SHARE = 0.1
 async def keep_ordering(twin: Twin) -> None:
     """Order the product that has the least on order, while the machines could take more."""
     mirror, rng = twin.mirror, random.Random(0)
-    plant, bookings = mirror.equipment.plant, mirror.book.bookings
+    plant = mirror.equipment.plant
     enough = PARTS_PER_MACHINE * sum(vertex.kind == "machine" for vertex in plant.vertices.values())
     while True:
         on_order = Counter(dict.fromkeys(rng.sample(list(plant.products), len(plant.products)), 0))
@@ -31,11 +32,7 @@ async def keep_ordering(twin: Twin) -> None:
         ]
         if products and on_order.total() < enough:
             product = min((name for name in on_order if name in products), key=on_order.__getitem__)
-            name = next(
-                name
-                for n in range(len(bookings) + 1, 2 * len(bookings) + 2)
-                if (name := f"o{n}") not in bookings
-            )
+            name = next(f"o{n}" for n in count(mirror.book.placed + 1) if not twin.booking(f"o{n}"))
             order = Order(name, product, rng.randint(2, 4), urgent=rng.random() < URGENT_SHARE)
             twin.record(OrderPlaced(order, plant.products[product]))
         await asyncio.sleep(EVERY_S)

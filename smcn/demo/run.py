@@ -69,7 +69,9 @@ async def _run(loaded: PlantFile, options: Options, listener: socket.socket, scr
             Site(plant, loaded.spares, speed, broker, state, loaded.opcua, loaded.readers)
         )
         settings = TwinSettings(broker=broker, state=state, clock_rate=speed)
-        twin = await stack.enter_async_context(running_twin(plant, settings, listener, [rig_routes(site)]))
+        twin = (
+            await stack.enter_async_context(running_twin(plant, settings, listener, [rig_routes(site)]))
+        ).twin
         site.start_gateways()
         await _until_online(twin, site)
         if options.as_json:

@@ -9,12 +9,13 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
-from pydantic import BaseModel
 
-from smcn_cloud.api import equipment, feed, orders, parts, plan, session
+from smcn_cloud.api import equipment, feed, health, orders, parts, plan, session
 from smcn_cloud.api.gate import Gate
 from smcn_cloud.api.guard import Guard
+from smcn_cloud.api.history import routes as history_routes
 from smcn_cloud.gateways import Gateways
+from smcn_cloud.history.service import History
 from smcn_cloud.twin import Twin
 from smcn_twin.files.twin import TwinSettings
 
@@ -22,14 +23,8 @@ DASHBOARD = Path(__file__).parent.parent / "dashboard"
 PAGE_POLICY = "default-src 'self'; frame-ancestors 'none'"
 
 
-class Health(BaseModel):
-    site: str
-    broker_connected: bool
-    gateways_online: int
-
-
 def make_app(
-    twin: Twin, gateways: Gateways, settings: TwinSettings, more: Sequence[APIRouter] = ()
+    twin: Twin, gateways: Gateways, history: History, settings: TwinSettings, more: Sequence[APIRouter] = ()
 ) -> FastAPI:
     # Plants are often cut off from the internet, so the OpenAPI page brings its own scripts.
     app: FastAPI = FastAPIOffline(title="smcn", version=version("smcn"), redoc_url=None)
@@ -41,21 +36,17 @@ def make_app(
         parts.routes(twin),
         orders.routes(twin),
         feed.routes(twin),
+        history_routes(history),
         session.routes(gate),
         *more,
     ):
         app.include_router(router, prefix="/api/v1")
+    app.include_router(health.routes(twin, gateways, history))
     app.mount("/dashboard", StaticFiles(directory=DASHBOARD))
 
     @app.get("/", include_in_schema=False)
     async def page() -> FileResponse:
         return FileResponse(DASHBOARD / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
-
-    @app.get("/healthz", tags=["service"])
-    async def health() -> Health:
-        known = twin.mirror.equipment
-        online = sum(gateway.online for gateway in known.gateways.values())
-        return Health(site=known.plant.site, broker_connected=gateways.is_connected, gateways_online=online)
 
     @app.exception_handler(RequestValidationError)
     async def explain(request: Request, error: RequestValidationError) -> JSONResponse:

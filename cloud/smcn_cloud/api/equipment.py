@@ -11,6 +11,7 @@ from smcn_cloud.gateways import Gateways
 from smcn_cloud.twin import Twin
 from smcn_twin.mirror.events import MaintenanceSet
 from smcn_twin.model.plant import Kind, Status
+from smcn_wire.payload import Quality
 
 
 class VertexView(BaseModel):
@@ -34,6 +35,7 @@ class VertexDetail(VertexView):
     gateway: str | None
     services: list[ServiceView]
     readings: dict[str, float | int | bool | str | None] = Field(description="Its latest Sparkplug metrics.")
+    qualities: dict[str, str] = Field(description="Of the readings that are not good: `bad` or `stale`.")
 
 
 class MetricsView(BaseModel):
@@ -92,8 +94,7 @@ def routes(twin: Twin, gateways: Gateways) -> APIRouter:
         found = equipment.plant.vertices.get(id)
         if found is None:
             raise HTTPException(404, f"there is no vertex {id!r}")
-        session = gateways.sessions.get(equipment.owners.get(id, ""))
-        readings = session.readings.get(id, {}) if session else {}
+        readings = gateways.readings(id)
         return VertexDetail(
             id=id,
             kind=found.kind,
@@ -101,7 +102,12 @@ def routes(twin: Twin, gateways: Gateways) -> APIRouter:
             status=equipment.statuses[id],
             gateway=equipment.owners.get(id),
             services=[ServiceView(**msgspec.structs.asdict(service)) for service in found.services],
-            readings={name: value for name, value in readings.items() if not isinstance(value, bytes)},
+            readings={name: m.value for name, m in readings.items() if not isinstance(m.value, bytes)},
+            qualities={
+                name: Quality(each.quality).name.lower()
+                for name, each in readings.items()
+                if each.quality in (Quality.BAD, Quality.STALE)
+            },
         )
 
     @router.post("/vertices/{id}/maintenance")

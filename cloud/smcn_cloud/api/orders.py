@@ -88,9 +88,10 @@ def routes(twin: Twin) -> APIRouter:
     router, mirror = APIRouter(tags=["orders"]), twin.mirror
 
     def find(name: str) -> Booking:
-        if name not in mirror.book.bookings:
+        booking = twin.booking(name)
+        if booking is None:
             raise HTTPException(404, f"there is no order {name!r}")
-        return mirror.book.bookings[name]
+        return booking
 
     def view(booking: Booking) -> OrderView:
         order, (state, reason) = booking.order, order_state(mirror, booking)
@@ -108,17 +109,28 @@ def routes(twin: Twin) -> APIRouter:
         )
 
     @router.get("/orders")
-    async def orders(only_open: Annotated[bool, Query(alias="open")] = False) -> Orders:
-        """In the order in which they came. `open` leaves out those that are done or cancelled."""
-        return Orders(
-            orders=list(map(view, (mirror.book.open if only_open else mirror.book.bookings).values()))
-        )
+    async def orders(
+        only_open: Annotated[bool, Query(alias="open")] = False,
+        limit: Annotated[int, Query(ge=0, le=10_000)] = 1000,
+        before: str | None = None,
+    ) -> Orders:
+        """In the order in which they came: all that are open, and the latest `limit` that are not.
+
+        `open` leaves out those that are done or cancelled. `before` gives only those, from before that order.
+        """
+        book, limit = mirror.book, 0 if only_open else limit
+        end = book.placed if before is None else find(before).sequence
+        recent = (each for each in book.bookings.values() if not each.is_open and each.sequence < end)
+        closed = {each.sequence: each for each in (*twin.journal.archive.bookings(end, limit), *recent)}
+        listed = [closed[sequence] for sequence in sorted(closed, reverse=True)[:limit]]
+        listed += book.open.values() if before is None else ()
+        return Orders(orders=list(map(view, sorted(listed, key=lambda each: each.sequence))))
 
     @router.post("/orders", status_code=201)
     async def place_order(new: NewOrder, response: Response) -> OrderView:
         """The same order twice is one order, and answers 200. The same id with other terms answers 409."""
         order = Order(new.id, new.product, new.quantity, _seconds(new.due), new.urgent)
-        if booking := mirror.book.bookings.get(order.id):
+        if booking := twin.booking(order.id):
             if order not in (booking.order, booking.as_placed):
                 raise HTTPException(
                     409, f"order {order.id!r} exists with other terms; PATCH changes an order"

@@ -47,6 +47,7 @@ class Release(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     step_done: bool = Field(False, description="The silent machine did finish the step that it was running.")
+    steps_done: int | None = Field(None, ge=0, description="How many of its steps the part has had in all.")
 
 
 class Binding(BaseModel):
@@ -86,8 +87,10 @@ def routes(twin: Twin) -> APIRouter:
     @router.post("/parts/{id:path}/release")
     async def release(id: str, terms: Annotated[Release | None, Body()] = None) -> PartView:
         """A held part goes on from where it is. One that cannot be reached goes on from the warehouse."""
-        tracked = find(id)
-        event = decisions.release(mirror, tracked, bool(terms and terms.step_done))
+        tracked, terms = find(id), terms or Release(step_done=False, steps_done=None)
+        if (terms.steps_done or 0) > (steps := len(tracked.booking.product.route)):
+            raise HTTPException(422, f"part {id!r} has only {steps} steps")
+        event = decisions.release(mirror, tracked, terms.step_done, terms.steps_done)
         if event is None:
             raise HTTPException(409, f"part {id!r} is neither held nor out of reach")
         twin.record(event)
@@ -103,10 +106,10 @@ def routes(twin: Twin) -> APIRouter:
     @router.get("/parts/{id:path}/sightings")
     async def sightings(id: str) -> Sightings:
         """Also of a part that is finished."""
-        booking = mirror.book.bookings.get(id.rpartition(".")[0])
+        booking = twin.booking(id.rpartition(".")[0])
         if booking is None:
             raise HTTPException(404, f"no order has a part {id!r}")
-        return Sightings(sightings=[_sighting(trace) for trace in booking.traces if trace.part == id])
+        return Sightings(sightings=list(map(_sighting, twin.journal.archive.traces(booking, id))))
 
     @router.get("/alarms")
     async def alarms() -> Alarms:

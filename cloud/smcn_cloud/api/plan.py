@@ -1,5 +1,6 @@
 """The plan."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from fastapi import APIRouter, HTTPException
@@ -64,24 +65,26 @@ def routes(twin: Twin) -> APIRouter:
     @router.get("/plan")
     async def plan(order: str | None = None) -> PlanView:
         """The work that is not finished. With `order`, that order's work, finished or not."""
-        if order is not None and order not in mirror.book.bookings:
+        if order is None:
+            return plan_view(mirror, twin.clock.now())
+        if (booking := twin.booking(order)) is None:
             raise HTTPException(404, f"there is no order {order!r}")
-        return _plan(mirror, order, twin.clock.now())
+        return plan_view(mirror, twin.clock.now(), booking, twin.journal.archive.attempts(booking))
 
     return router
 
 
-def _plan(mirror: Mirror, order: str | None, now: float) -> PlanView:
+def plan_view(
+    mirror: Mirror, now: float, only: Booking | None = None, made: Sequence[Attempt] = ()
+) -> PlanView:
     plan, book = mirror.plan, mirror.book
-    tracked = {
-        ticket: each for ticket, each in book.tracked.items() if order in (None, each.booking.order.id)
-    }
-    if order is None:
+    tracked = {ticket: each for ticket, each in book.tracked.items() if only is None or only is each.booking}
+    if only is None:
         attempts = [
             (each.booking, attempt) for each in tracked.values() if (attempt := book.running(each.part))
         ]
     else:
-        attempts = [(book.bookings[order], attempt) for attempt in book.bookings[order].attempts]
+        attempts = [(only, attempt) for attempt in made]
     operations = [_attempt(mirror, booking, attempt) for booking, attempt in attempts]
     operations += (
         _operation(each, op)

@@ -24,7 +24,7 @@ Driver = Callable[[E, str], Awaitable[None]]
 
 
 async def supervise(ports: Sequence[E], drive: Driver[E]) -> None:
-    """A port that two entries match, or that has two names, belongs to the first."""
+    """A port that two entries match, or that has two names, belongs to the first. `ports` may change."""
     for settings in ports:
         if not _matches(settings.port):
             log.info("%s: nothing is plugged in yet", settings.port)
@@ -36,7 +36,7 @@ async def supervise(ports: Sequence[E], drive: Driver[E]) -> None:
             for name, (settings, task) in running.items():
                 # A link can appear after its port, which a later entry's glob has then taken already.
                 owner, _ = owners.pop(os.path.realpath(name), (settings, name))  # noqa: ASYNC240
-                if owner is not settings and not task.cancelling():
+                if (owner != settings or settings not in ports) and not task.cancelling():
                     task.cancel()
             for settings, name in owners.values():
                 running[name] = settings, group.create_task(_drive_port(settings, name, drive))

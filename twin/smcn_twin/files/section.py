@@ -1,5 +1,6 @@
 """TOML files, read key by key, so that each fault is told with its key path."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterator
@@ -136,6 +137,11 @@ def read_toml(path: Path) -> Section:
 
 def read_site(section: Section) -> str:
     return section.id() if section.given else DEFAULT_SITE
+
+
+def read_state(section: Section, default: str) -> Path:
+    """Under systemd, the default is the unit's own state directory."""
+    return section.file(os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or default).absolute()
 
 
 def read_broker(section: Section) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 from smcn_twin.files.access import ACCESS_KEYS, Access, read_access
 from smcn_twin.files.address import DEFAULT_BROKER
 from smcn_twin.files.history import HistorySettings, read_history
-from smcn_twin.files.section import RATE, Section, read_broker, whole
+from smcn_twin.files.section import RATE, Section, read_broker, read_state, whole
 from smcn_twin.files.web import WEB_KEYS, WebSettings, read_web
 
 
@@ -28,7 +28,7 @@ def read_twin(twin: Section, history: Section) -> TwinSettings:
         access=read_access(fields),
         port=fields["port"].get(whole(0, 65535), TwinSettings.port),
         web=read_web(fields),
-        state=fields["state"].file("state").absolute(),
+        state=read_state(fields["state"], "state"),
         clock_rate=fields["clock_rate"].get(RATE, TwinSettings.clock_rate),
         history=read_history(history),
     )

@@ -77,21 +77,26 @@ class Tracked(Struct):
     brought_by: str | None = None
     tag: str | None = None
     seen: Trace | None = None
+    is_missing: bool = False
+    """Its holder has said that it does not have it, and nobody has reported it since."""
 
 
-class Book:
-    def __init__(self) -> None:
-        self.bookings: dict[str, Booking] = {}
-        self.open: dict[str, Booking] = {}
-        self.tracked: dict[int, Tracked] = {}
-        self.parked: dict[str, str] = {}
-        self.last_ticket = 0
-        self._bookings_by_ticket: dict[int, Booking] = {}
-        self._running: dict[tuple[int, int], Attempt] = {}
-        """By ticket and version."""
+class Book(Struct):
+    bookings: dict[str, Booking] = {}
+    """All that are open, and the latest that are not."""
+    open: dict[str, Booking] = {}
+    tracked: dict[int, Tracked] = {}
+    parked: dict[str, str] = {}
+    last_ticket: int = 0
+    placed: int = 0
+    issued: dict[int, tuple[str, str]] = {}
+    """By ticket, the ids of the order and the part. A ticket moves to the end as it leaves the shop."""
+    under_way: dict[tuple[int, int], Attempt] = {}
+    """By ticket and version."""
 
     def place(self, order: Order, product: Product) -> None:
-        self.bookings[order.id] = self.open[order.id] = Booking(order, order, product, len(self.bookings))
+        self.bookings[order.id] = self.open[order.id] = Booking(order, order, product, self.placed)
+        self.placed += 1
 
     def change(self, order: Order, cancelled: bool = False) -> None:
         """Parts that are no longer wanted are cancelled, the least advanced first."""
@@ -107,16 +112,16 @@ class Book:
         booking = self.bookings[order]
         tracked = Tracked(booking, part, at, at)
         if old := booking.parts.get(part.id):
-            del self.tracked[old.part.ticket]
+            self._depart(old.part.ticket)
             tracked.cancelled, tracked.entered = old.cancelled, old.entered
             if is_same_piece:
                 tracked.spent, tracked.rode, tracked.tag = old.spent, old.rode, old.tag
-            if attempt := self._running.pop((old.part.ticket, old.part.version), None):
+            if attempt := self.under_way.pop((old.part.ticket, old.part.version), None):
                 attempt.state, attempt.end = "aborted", at
         else:
             booking.issued += 1
         booking.parts[part.id] = self.tracked[part.ticket] = tracked
-        self._bookings_by_ticket[part.ticket] = booking
+        self.issued[part.ticket] = order, part.id
         self.last_ticket = max(self.last_ticket, part.ticket)
 
     def find(self, part_id: str) -> Tracked | None:
@@ -124,7 +129,7 @@ class Book:
         return booking.parts.get(part_id) if booking else None
 
     def running(self, part: Part) -> Attempt | None:
-        return self._running.get((part.ticket, part.version))
+        return self.under_way.get((part.ticket, part.version))
 
     def in_order(self) -> Iterator[Tracked]:
         """The most pressing first."""
@@ -134,8 +139,9 @@ class Book:
 
     def report(self, part: Part, holder: tuple[str, str], at: float, plant: Plant) -> bool:
         """Say whether it was news. A report that a later one has overtaken still says what was done."""
-        booking, tracked = self._bookings_by_ticket.get(part.ticket), self.tracked.get(part.ticket)
-        if booking is None or not _is_possible(part, booking.product):
+        (order, name), tracked = self.issued[part.ticket], self.tracked.get(part.ticket)
+        booking = self.bookings[order]
+        if name != part.id or not _is_possible(part, booking.product):
             return False
         is_history = self._book_attempt(booking, tracked, part, at, plant)
         if tracked is None or part.version <= tracked.part.version:
@@ -150,7 +156,8 @@ class Book:
                 }
         is_finished = part.place == WAREHOUSE and part.step == len(booking.product.route)
         if is_finished or part.state == "retired":
-            del self.tracked[part.ticket], booking.parts[part.id]
+            self._depart(part.ticket)
+            del booking.parts[part.id]
             booking.done += is_finished and not tracked.cancelled
             self._file(booking)
         return True
@@ -164,9 +171,9 @@ class Book:
             )
             if is_new:
                 booking.attempts.append(Attempt(part, at))
-                self._running[part.ticket, part.version] = booking.attempts[-1]
+                self.under_way[part.ticket, part.version] = booking.attempts[-1]
             return is_new
-        attempt = self._running.pop((part.ticket, part.version - 1), None)
+        attempt = self.under_way.pop((part.ticket, part.version - 1), None)
         if attempt is None:
             return False
         attempt.end = at
@@ -181,6 +188,10 @@ class Book:
             booking.attempts.remove(attempt)
         return True
 
+    def _depart(self, ticket: int) -> None:
+        del self.tracked[ticket]
+        self.issued[ticket] = self.issued.pop(ticket)
+
     def _file(self, booking: Booking) -> None:
         if booking.is_open:
             self.open[booking.order.id] = booking
@@ -192,6 +203,7 @@ def _is_possible(part: Part, product: Product) -> bool:
     is_running = part.state == "running"
     return (
         0 <= part.step <= len(product.route) - is_running
+        and part.version < 2**62
         and is_running == (part.service is not None)
         and (part.state in ("claimed", "carried")) == (part.leg is not None)
     )

@@ -52,11 +52,13 @@ def issues(mirror: Mirror) -> list[PartsIssued]:
     return [event for event in events if event.parts]
 
 
-def release(mirror: Mirror, tracked: Tracked, step_done: bool) -> PartCleared | PartsIssued | None:
+def release(
+    mirror: Mirror, tracked: Tracked, step_done: bool, steps_done: int | None = None
+) -> PartCleared | PartsIssued | None:
     """A held part goes on from where it is; one that cannot be reached, from the warehouse. Else None."""
     part = tracked.part
-    if tracked.holder and mirror.silence(tracked):
-        step = part.step + (step_done and part.state == "running")
+    if (tracked.holder or tracked.is_missing) and mirror.silence(tracked):
+        step = part.step + (step_done and part.state == "running") if steps_done is None else steps_done
         fresh = Part(part.id, mirror.book.last_ticket + 1, step=step)
         return PartsIssued(((tracked.booking.order.id, fresh),), "released")
     return PartCleared(part.id) if mirror.is_held(tracked) else None

@@ -1,9 +1,8 @@
 """Which vertices and gateways exist, and which of them can be given work."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from smcn_twin.mirror.announcement import announced_vertices
@@ -11,6 +10,7 @@ from smcn_twin.mirror.events import GatewaySeen
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.plan import Cause
 from smcn_twin.model.plant import Plant, Status, Vertex
+from smcn_twin.model.ranges import Ranges
 from smcn_twin.model.report import DeviceReport
 
 _CHANGES: dict[Status, str] = {
@@ -25,8 +25,8 @@ class Gateway(Struct):
     life: str
     online: bool = False
     warehouse: bool = False
-    cursor: int = 0
-    """The number of its last record in the journal."""
+    received: Ranges = field(default_factory=Ranges)
+    """The numbers of its records that have been applied."""
 
 
 class Sighting(Struct):
@@ -42,26 +42,27 @@ class Sighting(Struct):
     """Whether the repair time that it gave has passed."""
 
 
-class Equipment:
-    def __init__(self) -> None:
-        self.plant = self._declared = Plant("", {})
-        self.gateways: dict[str, Gateway] = {}
-        self.sightings: defaultdict[str, dict[str, Sighting]] = defaultdict(dict)
-        """By device, then gateway. A device that was moved, or whose id is used twice, has several."""
-        self.owners: dict[str, str] = {}
-        """The gateway of each place that can be reached, the warehouse included."""
-        self.statuses: dict[str, Status] = {}
-        self.online_devices: set[str] = set()
-        self.failed: set[str] = set()
-        self.keeper: str | None = None
-        """The gateway that holds the warehouse, whether or not it is online."""
-        self.revision = 0
-        """Rises whenever the graph may have changed."""
-        self._maintenance: set[str] = set()
+class Equipment(Struct):
+    plant: Plant = field(default_factory=lambda: Plant("", {}))
+    declared: Plant = field(default_factory=lambda: Plant("", {}))
+    """The plant as its file has it."""
+    gateways: dict[str, Gateway] = {}
+    sightings: dict[str, dict[str, Sighting]] = {}
+    """By device, then gateway. A device that was moved, or whose id is used twice, has several."""
+    owners: dict[str, str] = {}
+    """The gateway of each place that can be reached, the warehouse included."""
+    statuses: dict[str, Status] = {}
+    online_devices: set[str] = set()
+    failed: set[str] = set()
+    keeper: str | None = None
+    """The gateway that holds the warehouse, whether or not it is online."""
+    revision: int = 0
+    """Rises whenever the graph may have changed."""
+    maintenance: set[str] = set()
 
     def load(self, declared: Plant) -> None:
         """Forgets a device that is neither in the file nor on its port, and a keeper that is not online."""
-        self._declared = declared
+        self.declared = declared
         for name in self.sightings.keys() - declared.vertices.keys():
             if all(each.report.status == "unreachable" for each in self.sightings[name].values()):
                 del self.sightings[name]
@@ -98,7 +99,7 @@ class Equipment:
             report = replace(report, vertex=last.report.vertex, system=last.report.system)
         if report.vertex is None or report.vertex.id != name or (last and last.report == report):
             return None
-        sighting = self.sightings[name][gateway] = Sighting(report, at, at)
+        sighting = self.sightings.setdefault(name, {})[gateway] = Sighting(report, at, at)
         if last and last.report.status == report.status:
             sighting.since = last.since
         before = self.plant.vertices
@@ -117,7 +118,7 @@ class Equipment:
 
     def set_maintenance(self, name: str, on: bool) -> list[Cause]:
         """What is under a vertex shares its maintenance."""
-        (self._maintenance.add if on else self._maintenance.discard)(name)
+        (self.maintenance.add if on else self.maintenance.discard)(name)
         if name not in self.plant.vertices:
             return []
         if self.plant.vertices[name].is_device:
@@ -135,7 +136,7 @@ class Equipment:
         report = sighting.report
         assert report.vertex is not None
         try:
-            declared = self._declared.vertices.get(report.id)
+            declared = self.declared.vertices.get(report.id)
             vertices = announced_vertices(report.vertex, report.system or "", declared, known)
         except ValueError as error:
             sighting.refusal = str(error)
@@ -165,7 +166,7 @@ class Equipment:
         for name in filter(self.plant.vertices.__contains__, names):
             was_reached = name in self.owners
             status = self._device_status(name) if self.plant.vertices[name].is_device else "online"
-            if any(vertex.id in self._maintenance for vertex in self.plant.lineage(name)):
+            if any(vertex.id in self.maintenance for vertex in self.plant.lineage(name)):
                 status = "maintenance"
             if status != self.statuses.get(name) or was_reached != (name in self.owners):
                 self.statuses[name] = status

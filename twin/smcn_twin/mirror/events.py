@@ -7,13 +7,17 @@ from msgspec import Struct
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Plan
-from smcn_twin.model.plant import Plant, Product
+from smcn_twin.model.plant import Kpis, Plant, Product
 from smcn_twin.model.report import Report
 
 
 class Started(Struct, frozen=True, tag="started"):
     epoch: int
     """Higher than that of any earlier start, so that gateways can tell a stale command."""
+    plant: Plant
+
+
+class Reloaded(Struct, frozen=True, tag="reloaded"):
     plant: Plant
 
 
@@ -30,6 +34,8 @@ class Reported(Struct, frozen=True, tag="reported"):
     report: Report
     is_historical: bool = False
     """It is from a backlog, so other gateways' reports of that time may be still to come."""
+    since: int = 1
+    """All the gateway's records from this one on have been taken. Those that changed nothing are not kept."""
 
 
 class MaintenanceSet(Struct, frozen=True, tag="maintenance"):
@@ -85,8 +91,21 @@ class Planned(Struct, frozen=True, tag="planned"):
     solve_ms: float
 
 
+class Appraised(Struct, frozen=True, tag="appraised"):
+    """What a plan comes to. It is worked out once the plan has gone to the gateways."""
+
+    version: int
+    parts: int
+    kpis: Kpis | None
+    """The mean over those parts, if there are any."""
+    late: tuple[str, ...]
+    """The orders that will end after their due date."""
+
+
 Event = (
     Started
+    | Reloaded
+    | Appraised
     | GatewaySeen
     | Reported
     | MaintenanceSet

@@ -9,17 +9,19 @@ from smcn_twin.mirror.tags import Tags
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Cause, Move, Plan
-from smcn_twin.model.report import DeviceReport, TagReport
+from smcn_twin.model.plant import Plant
+from smcn_twin.model.report import DeviceReport, HoldingReport, PartReport, TagReport, TroubleReport
 
 
 class Mirror:
-    def __init__(self) -> None:
-        self.equipment = Equipment()
-        self.book = Book()
+    def __init__(self, equipment: Equipment | None = None, book: Book | None = None) -> None:
+        self.equipment = equipment or Equipment()
+        self.book = book or Book()
         self.tags = Tags(self.book)
         self.epoch = 0
         self.plan = Plan()
         self.solve_ms = 0.0
+        self.appraisal: events.Appraised | None = None
         self._index: tuple[set[tuple[int, int, str]], dict[tuple[int, int, str, str], Move]] | None = None
 
     def apply(self, event: events.Event, at: float) -> list[Cause] | None:
@@ -30,11 +32,9 @@ class Mirror:
                 self.epoch = event.epoch
                 # This voids whatever a gateway still holds from a journal that is gone.
                 book.last_ticket = max(book.last_ticket, event.epoch)
-                # A new policy does not reach back to failures that the old one has dealt with.
-                for each in book.tracked.values() if self.equipment.plant.on_failure == "restart" else ():
-                    each.cleared = each.part.aborts
-                self.equipment.load(event.plant)
-                return [Cause("the twin has started")]
+                return self._load(event.plant, "the twin has started")
+            case events.Reloaded():
+                return self._load(event.plant, "the plant file has changed")
             case events.GatewaySeen():
                 return self.equipment.see_gateway(event)
             case events.Reported():
@@ -75,6 +75,9 @@ class Mirror:
             case events.Planned():
                 self.plan, self.solve_ms, self._index = event.plan, event.solve_ms, None
                 return []
+            case events.Appraised():
+                self.appraisal = event
+                return []
             case _:
                 assert_never(event)
 
@@ -97,6 +100,8 @@ class Mirror:
     def silence(self, tracked: Tracked) -> str | None:
         """Why the part cannot be reached, if it cannot."""
         equipment, part = self.equipment, tracked.part
+        if tracked.is_missing:
+            return "the gateway that had it no longer does; find the part and release it"
         if tracked.holder is None:
             return None if WAREHOUSE in equipment.owners else "no gateway that holds the warehouse is online"
         name, life = tracked.holder
@@ -110,26 +115,58 @@ class Mirror:
         places = (part.leg.vehicle, part.leg.target) if part.leg else ()
         return next((f"{place} is unreachable" for place in places if place not in equipment.owners), None)
 
+    def _load(self, plant: Plant, cause: str) -> list[Cause]:
+        # A new policy does not reach back to failures that the old one has dealt with.
+        for each in self.book.tracked.values() if self.equipment.plant.on_failure == "restart" else ():
+            each.cleared = each.part.aborts
+        self.equipment.load(plant)
+        return [Cause(cause)]
+
     def _report(self, event: events.Reported, at: float) -> list[Cause] | None:
-        gateway, report = self.equipment.gateways[event.gateway], event.report
-        gateway.cursor = event.number
-        if isinstance(report, DeviceReport):
-            return self.equipment.see_device(event.gateway, report, at)
-        if isinstance(report, TagReport):
-            self.tags.see(report, at, may_alarm=not event.is_historical)
+        """A record that a later one has overtaken is history. A part's version says that by itself."""
+        gateway = self.equipment.gateways[event.gateway]
+        is_overtaken = event.number < gateway.received.highest
+        gateway.received.add(event.since, event.number)
+        match event.report:
+            case PartReport(part=part):
+                return self._follow_part(part, (event.gateway, gateway.life), at)
+            case DeviceReport() as report if not is_overtaken:
+                return self.equipment.see_device(event.gateway, report, at)
+            case HoldingReport() as report:
+                return None if is_overtaken else self._take_stock(report, event.gateway) or None
+            case TagReport() as report if is_overtaken:
+                self.tags.recall(report, at)
+            case TagReport() as report:
+                self.tags.see(report, at, may_alarm=not event.is_historical)
+            case DeviceReport() | TroubleReport():
+                pass
+        return []
+
+    def _take_stock(self, report: HoldingReport, gateway: str) -> list[Cause]:
+        """Finds the parts whose later records are lost: to a full outbox, or to a twin's older backup."""
+        held, holder, causes = set(report.tickets), (gateway, self.equipment.gateways[gateway].life), []
+        for ticket, tracked in self.book.tracked.items():
+            is_theirs = tracked.holder == holder if tracked.holder else ticket <= report.last_admitted
+            if is_theirs and ticket not in held and not tracked.is_missing:
+                tracked.is_missing = True
+                causes.append(Cause(f"{tracked.part.id} has left gateway {gateway}"))
+        return causes
+
+    def _follow_part(self, part: Part, holder: tuple[str, str], at: float) -> list[Cause] | None:
+        if part.ticket not in self.book.issued:
             return []
-        part = report.part
         tracked = self.book.tracked.get(part.ticket)
         before = tracked.part if tracked else part
-        if before.id != part.id:
-            return None
-        if not self.book.report(part, (event.gateway, gateway.life), at, self.equipment.plant):
+        if not self.book.report(part, holder, at, self.equipment.plant):
             return None
         if tracked is None or tracked.part is not part:
             return []
         if part.ticket not in self.book.tracked:
             # Its slot, or its share of a queue, may be what another part was blocked by.
             return [Cause(f"{part.id} has left the shop")] if self.plan.blocked else []
+        if tracked.is_missing:
+            tracked.is_missing = False
+            return [Cause(f"{part.id} is found at {part.place}")]
         if part.aborts > before.aborts:
             return [Cause(f"{part.id} is aborted on {part.place}", "cell", part.place)]
         if before.state != part.state == "waiting" and (before.place, before.step) == (part.place, part.step):

@@ -32,11 +32,11 @@ class Tags:
         """Those that nobody has acknowledged. Past MAX_ALARMS the oldest is left to the journal."""
         self.raised: Alarm | None = None
         """By the latest sighting."""
-        self._book, self._count = book, 0
-        self._bearers: dict[str, Tracked] = {}
+        self._book, self.count = book, 0
+        self.bearers: dict[str, Tracked] = {}
 
     def bearer(self, tag: str, at: float) -> Tracked | None:
-        last = self._bearers.get(tag)
+        last = self.bearers.get(tag)
         if last is None:
             return None
         # A released part has a new ticket, and keeps its tag. A scrapped part's successor does not.
@@ -47,15 +47,15 @@ class Tags:
 
     def bind(self, tag: str, tracked: Tracked) -> None:
         if (
-            (last := self._bearers.get(tag))
+            (last := self.bearers.get(tag))
             and (current := self._book.find(last.part.id))
             and current.tag == tag
         ):
             current.tag = None
-        tracked.tag, self._bearers[tag] = tag, tracked
-        if len(self._bearers) > 2 * len(self._book.tracked) + SPARE_BINDINGS:
-            self._bearers = {
-                key: each for key, each in self._bearers.items() if self.bearer(key, tracked.since)
+        tracked.tag, self.bearers[tag] = tag, tracked
+        if len(self.bearers) > 2 * len(self._book.tracked) + SPARE_BINDINGS:
+            self.bearers = {
+                key: each for key, each in self.bearers.items() if self.bearer(key, tracked.since)
             }
 
     def see(self, report: TagReport, at: float, may_alarm: bool) -> None:
@@ -75,6 +75,12 @@ class Tags:
             self._raise(
                 "wrong_station", f"{part.id} is at {place}, but belongs at {part.place}", at, report, part.id
             )
+
+    def recall(self, report: TagReport, at: float) -> None:
+        """A sighting that later ones have overtaken says nothing of where the parts are now."""
+        self.raised, tracked = None, self.bearer(report.tag_id, at)
+        if tracked and tracked.entered <= at:
+            tracked.booking.traces.append(Trace(tracked.part.id, report, at))
 
     def _untagged_at(self, place: str) -> Tracked | None:
         """The one being worked on; else the first to have come, been loaded or been called for."""
@@ -96,9 +102,9 @@ class Tags:
             for each in self.alarms.values()
         ):
             return
-        self._count += 1
-        self.raised = self.alarms[self._count] = Alarm(
-            self._count, kind, text, at, report.tag_id, report.place, part
+        self.count += 1
+        self.raised = self.alarms[self.count] = Alarm(
+            self.count, kind, text, at, report.tag_id, report.place, part
         )
         if len(self.alarms) > MAX_ALARMS:
             del self.alarms[next(iter(self.alarms))]

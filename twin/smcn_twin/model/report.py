@@ -33,4 +33,17 @@ class TagReport(Struct, frozen=True, omit_defaults=True, tag="tag"):
     """Whether a tag that is new to the twin may be bound to a part at this reader."""
 
 
-Report = DeviceReport | PartReport | TagReport
+class HoldingReport(Struct, frozen=True, tag="holding"):
+    """All the parts that a gateway answers for. It tells a twin that has missed records what it has wrong."""
+
+    tickets: tuple[int, ...]
+    last_admitted: int
+
+
+class TroubleReport(Struct, frozen=True, tag="trouble"):
+    """Something has gone wrong with the gateway itself."""
+
+    text: str
+
+
+Report = DeviceReport | PartReport | TagReport | HoldingReport | TroubleReport

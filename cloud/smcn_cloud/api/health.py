@@ -1,0 +1,109 @@
+"""How the twin and its gateways are doing, for a supervisor, for Prometheus and for people."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import get_args
+
+from fastapi import APIRouter, Response
+from msgspec.structs import asdict
+from pydantic import BaseModel, Field
+
+from smcn_cloud.gateways import Gateways
+from smcn_cloud.history.service import History
+from smcn_cloud.twin import Twin
+from smcn_twin.model.plant import Status
+from smcn_wire.exposition import CONTENT_TYPE, Figure, expose, outbox_figures
+
+
+class Health(BaseModel):
+    site: str
+    broker_connected: bool
+    gateways_online: int
+
+
+class OutboxView(BaseModel):
+    records: int
+    values: int
+    age_s: int
+    dropped_records: int
+    dropped_values: int
+    set_aside: int
+
+
+class GatewayView(BaseModel):
+    id: str
+    online: bool
+    warehouse: bool
+    devices: list[str]
+    version: str | None = Field(description="Null, as is `outbox`, while it is not connected.")
+    outbox: OutboxView | None
+
+
+class GatewayList(BaseModel):
+    gateways: list[GatewayView]
+
+
+def routes(twin: Twin, gateways: Gateways, history: History) -> APIRouter:
+    router, equipment = APIRouter(tags=["service"]), twin.mirror.equipment
+
+    @router.get("/healthz")
+    async def health() -> Health:
+        online = sum(gateway.online for gateway in equipment.gateways.values())
+        return Health(
+            site=equipment.plant.site, broker_connected=gateways.is_connected, gateways_online=online
+        )
+
+    @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+    async def metrics() -> Response:
+        """For Prometheus."""
+        return Response(
+            expose(_figures(twin, gateways, history), twin.plan_seconds.collect()), 200, None, CONTENT_TYPE
+        )
+
+    @router.get("/api/v1/gateways")
+    async def all_gateways() -> GatewayList:
+        devices: dict[str, list[str]] = {name: [] for name in equipment.gateways}
+        for device, sightings in equipment.sightings.items():
+            for name in sightings:
+                devices[name].append(device)
+        views = []
+        for name, gateway in equipment.gateways.items():
+            session = gateways.sessions.get(name)
+            views.append(
+                GatewayView(
+                    id=name,
+                    online=gateway.online,
+                    warehouse=name == equipment.keeper,
+                    devices=devices[name],
+                    version=session.version if session else None,
+                    outbox=OutboxView(**asdict(session.outbox)) if session else None,
+                )
+            )
+        return GatewayList(gateways=views)
+
+    return router
+
+
+def _figures(twin: Twin, gateways: Gateways, history: History) -> Iterator[Figure]:
+    mirror, equipment = twin.mirror, twin.mirror.equipment
+    statuses = dict.fromkeys(get_args(Status), 0) | Counter(equipment.statuses.values())
+    online = {name: gateway.online for name, gateway in equipment.gateways.items()}
+    yield Figure("broker_connected", "Whether the broker is connected.", gateways.is_connected)
+    yield Figure("gateway_online", "Whether the gateway is online.", online, "gateway")
+    yield Figure("vertices", "Known vertices.", statuses, "status")
+    yield Figure("orders_open", "Orders that are neither done nor cancelled.", len(mirror.book.open))
+    late = mirror.appraisal.late if mirror.appraisal else ()
+    yield Figure("orders_late", "Orders that the plan finishes after their due date.", len(late))
+    yield Figure("parts_blocked", "Parts that the plan does not take to their end.", len(mirror.plan.blocked))
+    yield Figure("alarms_open", "Alarms that nobody has acknowledged.", len(mirror.tags.alarms))
+    yield Figure("events_total", "Events in the journal.", twin.journal.last_id)
+    yield from outbox_figures({name: session.outbox for name, session in gateways.sessions.items()})
+    for name, value in asdict(history.status()).items():
+        is_count = name.startswith(("values_", "messages_")) or name.endswith(
+            ("failures", "rejected", "dropped")
+        )
+        yield Figure(
+            f"history_{name}{'_total' * is_count}",
+            "A figure of the history; its page in the manual explains it.",
+            value,
+        )

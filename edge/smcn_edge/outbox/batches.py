@@ -1,0 +1,203 @@
+"""Devices' values, in numbered batches: published at once, and stored only if their acknowledgement is late.
+
+So a healthy gateway writes no telemetry to its card, and a cut-off one writes it twice a second.
+"""
+
+import itertools
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+from msgspec import Struct
+
+from smcn_edge.outbox.records import REPLAY_S
+from smcn_edge.outbox.store import BatchRow, Store
+from smcn_twin.model.ranges import Ranges
+from smcn_wire import vocabulary as names
+from smcn_wire.node import EdgeNode
+from smcn_wire.payload import DataType, Metric, Quality, size_of
+
+STORE_AFTER_S = 0.5
+RESEND_S = 4.0
+MAX_UNSTORED = 20_000
+LIVE_WINDOW, BACKLOG_WINDOW = 20_000, 10_000
+"""Values that may be sent and not yet acknowledged. Each batch counts as one more."""
+READ_AT_ONCE = 250
+
+
+class Sample(Struct, array_like=True, omit_defaults=True, gc=False):
+    """A stored metric. Its time counts from its batch's, so that a step of the clock mends it too."""
+
+    name: str
+    type: DataType
+    value: Any
+    after_ms: int = 0
+    quality: int = Quality.GOOD
+    status_code: int = 0
+    is_time_replaced: bool = False
+
+
+class _Batch(NamedTuple):
+    device: str
+    made_ms: int
+    date_ms: int
+    metrics: Sequence[Metric]
+    at: float
+
+
+class _Flight(NamedTuple):
+    weight: int
+    is_live: bool
+    at: float
+
+
+_DECODER = msgspec.msgpack.Decoder(list[Sample])
+Replay = Callable[[str, list[Metric]], None]
+
+
+class Batches:
+    def __init__(self, node: EdgeNode, store: Store, replay: Replay, monotonic: Callable[[], float]) -> None:
+        """`replay` must publish a device's historical metrics."""
+        self._node, self._store, self._replay, self._monotonic = node, store, replay, monotonic
+        self._next = store.counts.first_batch
+        self._unstored: dict[int, _Batch] = {}
+        self._unstored_values = 0
+        self._unconfirmed: deque[tuple[float, Ranges]] = deque()
+        self.rewind()
+
+    @property
+    def first(self) -> int:
+        """No lower number will ever be sent again."""
+        stored = (row.number for row in self._store.batches(0, 1))
+        return next(itertools.chain(stored, self._unstored), self._next)
+
+    def rewind(self) -> None:
+        """Take it that nothing which is unacknowledged has arrived."""
+        self._flights: dict[int, _Flight] = {}
+        self._load = {True: 0, False: 0}
+        self._sent, self._cursor = Ranges(), 0
+        self._unconfirmed.clear()
+
+    def add(self, device: str, metrics: Sequence[Metric], may_publish: bool = True) -> Metric | None:
+        """Take a batch that fits a message. Returns its marker if it is to be published now."""
+        number, self._next, stamps = self._next, self._next + 1, self._store.stamps
+        made_ms = stamps.now()
+        self._unstored[number] = _Batch(device, made_ms, stamps.date_ms(made_ms), metrics, self._monotonic())
+        self._unstored_values += len(metrics)
+        if self._unstored_values > MAX_UNSTORED:
+            self.flush()
+        if not (may_publish and self._node.is_clear) or self._load[True] > LIVE_WINDOW:
+            return None
+        self._fly(number, len(metrics), is_live=True)
+        return Metric(names.BATCH, DataType.INT64, number)
+
+    def acknowledge(self, spans: Iterable[tuple[int, int]]) -> None:
+        done = Ranges()
+        for span in spans:
+            done.add(*span)
+        for number in filter(done.__contains__, list(self._flights)):
+            flight = self._flights.pop(number)
+            self._load[flight.is_live] -= flight.weight
+        oldest_unstored = next(iter(self._unstored), self._next)
+        for number in filter(done.__contains__, list(self._unstored)):
+            self._unstored_values -= len(self._unstored.pop(number).metrics)
+        if self._store.counts.values and (stored := [s for s in done.spans if s[0] < oldest_unstored]):
+            self._store.forget_batches([(max(0, first), min(last, self._next)) for first, last in stored])
+
+    def tick(self) -> None:
+        oldest = next(iter(self._unstored.values()), None)
+        if oldest and self._monotonic() - oldest.at >= STORE_AFTER_S:
+            self.flush()
+
+    def repeat(self) -> None:
+        oldest = next(iter(self._flights.values()), None)
+        if oldest and self._monotonic() - oldest.at > RESEND_S:
+            self.rewind()
+
+    def presume(self) -> None:
+        """In place of `repeat`, for a host that never acknowledges."""
+        now, sent = self._monotonic(), Ranges()
+        for number in self._flights:
+            sent.add(number, number)
+        self._flights, self._load = {}, {True: 0, False: 0}
+        self._unconfirmed.append((now, sent))
+        while now - self._unconfirmed[0][0] > REPLAY_S:
+            self.acknowledge(self._unconfirmed.popleft()[1].spans)
+
+    def flush(self) -> None:
+        if self._unstored:
+            rows = [_row(number, batch) for number, batch in self._unstored.items()]
+            self._unstored, self._unstored_values = {}, 0
+            self._store.keep_batches(rows)
+
+    def drain(self) -> bool:
+        """Replay a few stored batches, oldest first. Say whether more could go at once."""
+        if not (self._store.counts.values and self._node.is_clear) or self._load[False] >= BACKLOG_WINDOW:
+            return False
+        rows = self._store.batches(self._sent.end_of(self._cursor), READ_AT_ONCE)
+        messages: defaultdict[str, list[list[Metric]]] = defaultdict(list)
+        ends_at = self._load[False] + 4 * READ_AT_ONCE
+        for row in rows:
+            self._cursor = row.number
+            if row.number not in self._sent and (metrics := self._unpack(row)):
+                self._fly(row.number, row.size, is_live=False)
+                messages[row.device].append([Metric(names.BATCH, DataType.INT64, row.number), *metrics])
+            if self._load[False] > ends_at:
+                break
+        for device, batches in messages.items():
+            for chunk in self._node.in_messages(batches, lambda batch: sum(map(size_of, batch))):
+                self._replay(device, list(itertools.chain.from_iterable(chunk)))
+        return bool(rows)
+
+    def _fly(self, number: int, size: int, is_live: bool) -> None:
+        self._flights[number] = _Flight(size + 1, is_live, self._monotonic())
+        self._load[is_live] += size + 1
+        self._sent.add(number, number)
+
+    def _unpack(self, row: BatchRow) -> list[Metric]:
+        """Nothing, if it cannot be sent as it is."""
+        store, date_ms = self._store, self._store.stamps.date_ms(row.made_ms)
+        try:
+            metrics = [_metric(sample, date_ms) for sample in _DECODER.decode(row.samples)]
+        except (ValueError, TypeError):
+            store.set_aside(f"batch {row.number} of {row.device} is damaged", row.samples)
+            store.forget_batches([(row.number, row.number)])
+            return []
+        if sum(map(size_of, metrics)) <= self._node.room_bytes:
+            return metrics
+        # It was made before the broker's limit was known. The pieces get numbers after all that are stored.
+        self.flush()
+        pieces = []
+        for piece in self._node.in_messages(metrics):
+            if size_of(piece[0]) > self._node.room_bytes:
+                what = f"a value of {piece[0].name[:80]} of {row.device} is larger than the broker takes"
+                store.set_aside(what, piece[0])
+            else:
+                pieces.append(_row(self._next, _Batch(row.device, row.made_ms, date_ms, piece, 0.0)))
+                self._next += 1
+        store.keep_batches(pieces, in_place_of=row.number)
+        return []
+
+
+def _row(number: int, batch: _Batch) -> BatchRow:
+    samples = [
+        Sample(
+            m.name,
+            DataType(m.type),
+            m.value,
+            0 if m.timestamp_ms is None else m.timestamp_ms - batch.date_ms,
+            int(m.quality),
+            m.status_code,
+            m.is_time_replaced,
+        )
+        for m in batch.metrics
+    ]
+    return BatchRow(number, batch.made_ms, batch.device, len(samples), msgspec.msgpack.encode(samples))
+
+
+def _metric(s: Sample, date_ms: int) -> Metric:
+    timestamp_ms = max(0, date_ms + s.after_ms)
+    return Metric(
+        s.name, s.type, s.value, timestamp_ms, None, True, s.quality, s.status_code, s.is_time_replaced
+    )
