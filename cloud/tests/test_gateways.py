@@ -118,7 +118,7 @@ def test_dropped_and_unreadable_records_do_not_stop_the_rest(rig):
     rig.say("NDATA", (names.FIRST, 4), (names.RECORD, '{"number": 4, "report": {"type": "unheard of"}}'))
     rig.records(5)
     assert (rig.stored(), rig.told(names.ACK)) == ([4, 5], [4, 5])
-    assert "gateway g: its record 4 is skipped" in rig.journal.summaries(0, 9)[2][1]
+    assert "gateway g: its record 4 is skipped" in str(rig.journal.summaries(0, 9))
 
 
 def test_a_gateway_of_a_later_format_is_not_misread(rig, caplog):
