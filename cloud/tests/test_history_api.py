@@ -2,7 +2,7 @@
 
 import pytest
 
-from cloud.tests.histories import Running, value
+from cloud.tests.histories import Running, value, write_events
 from smcn_cloud.clock import iso
 from smcn_cloud.history import reading
 from smcn_wire.payload import Quality, wall_ms
@@ -102,3 +102,25 @@ def test_odd_questions(twin, parameters, status):
     assert (
         twin.client.get("/history", params={"device": "m1", "metric": "v"} | parameters).status_code == status
     )
+
+
+@pytest.mark.parametrize("ahead_s", [0, 86_400], ids=["wall clock", "rig"])
+def test_events_and_kpis_come_from_the_journal(tmp_path, ahead_s):
+    base_s = BASE_MS / 1000 + ahead_s
+    kpis = [{"type": "kpis", "cost": n, "resilience": 0.5 if n > 2 else None} for n in (1, 2, 6)]
+    late = [(base_s - 5, {"type": "vertex"}), (base_s - 7200, {"type": "vertex"})]
+    write_events(tmp_path, [*((base_s, one) for one in kpis), *late])
+    with Running(tmp_path) as twin:
+        assert [event["id"] for page in pages(twin, "/events", limit=1) for event in page["events"]] == [
+            4,
+            1,
+            2,
+            3,
+        ]
+        assert twin.get("/events", type="vertex")["events"] == [{"id": 4, "type": "vertex"}]
+        assert [event["id"] for event in twin.get("/events", end=at(ahead_s - 6000))["events"]] == [5]
+        series = {one["metric"]: one["points"] for one in twin.get("/kpis")["series"]}
+    assert {name: [(p["min"], p["mean"], p["max"]) for p in points] for name, points in series.items()} == {
+        "cost": [(1, 3, 6)],
+        "resilience": [(0.5, 0.5, 0.5)],
+    }
