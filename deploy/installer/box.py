@@ -72,7 +72,7 @@ class Box:
         self.changes.append((path, former))
 
 
-def run(*command: str | Path) -> None:
+def run(*command: str | Path) -> str:
     # Neither the caller's Python path nor pip's settings, which may name an index, have a say.
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "PIP_"))
@@ -82,6 +82,7 @@ def run(*command: str | Path) -> None:
     if done.returncode:
         last_words = done.stderr.strip().rpartition("\n")[2].removeprefix("smcn: ")
         raise InstallError(last_words or f"{command[0]} ended with status {done.returncode}")
+    return done.stdout
 
 
 def _beside(path: Path, suffix: str) -> Path:

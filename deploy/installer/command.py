@@ -86,7 +86,7 @@ def _switch(box: Box, contents: Path, version: str, gateway_file: Path | None) -
     run("systemd-sysusers", f"--root={box.root}", users)
     settings.share(box, group := box.group(SERVICE))
     if gateway_file:
-        settings.adopt(box, gateway_file, group)
+        settings.adopt(box, new, gateway_file, group)
     for name in ("gateway.toml", "70-smcn.rules"):
         box.write(box.root / EXAMPLES / name, (contents / name).read_bytes())
     box.write(

@@ -1,18 +1,26 @@
 """Takes a gateway file into /etc, with the files that it names and no others."""
 
+import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from .box import Box, InstallError
+from .box import Box, InstallError, run
+
+_AS_JSON = """
+import json, pathlib, sys, tomllib
+from smcn_twin.files.text import read_text
+print(json.dumps(tomllib.loads(read_text(pathlib.Path(sys.argv[1]))), default=str))
+"""
+"""The release reads the file, since it knows the encodings that editors save in."""
 
 
-def adopt(box: Box, gateway_file: Path, group: int) -> None:
+def adopt(box: Box, release: Path, gateway_file: Path, group: int) -> None:
     """`gateway_file` has passed `smcn check`. What it names by an absolute path stays where it is."""
-    # A Python without tomllib must get far enough to be told that it is too old.
-    import tomllib
-
-    names = {Path(name) for name in _files(tomllib.loads(gateway_file.read_text(encoding="utf-8-sig")))}
+    document = json.loads(run(release / "bin/python", "-c", _AS_JSON, gateway_file))
+    if not Path(document.get("state", "/")).is_absolute():
+        raise InstallError(f"{gateway_file}: state: leave it out; the service keeps it in /var/lib/smcn-edge")
+    names = {Path(name) for name in _files(document)}
     for name in sorted(name for name in names if not name.is_absolute()):
         if ".." in name.parts:
             raise InstallError(

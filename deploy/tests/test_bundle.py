@@ -150,7 +150,7 @@ def test_it_takes_the_secrets_that_the_file_names_and_no_others(box, bundle, tmp
     for name in ("own", "other"):
         (tmp_path / name).write_text(name)
     file = tmp_path / "gateway.toml"
-    file.write_text(f'{GATEWAY}user = "hall"\npassword_file = "own"\n')
+    file.write_text(f'{GATEWAY}user = "hall"\npassword_file = "own"\n', encoding="utf-16")
     box.install(bundle, file)
     assert box.calls == [["restart", box.release()]]
     assert {path.name for path in box.settings.iterdir()} == {"gateway.toml", "own"}
@@ -163,6 +163,8 @@ def test_a_failure_leaves_the_box_as_it_was(box, bundle, tmp_path):
     before, release = box.files(), box.release()
     (tmp_path / "bad.toml").write_text(f"{GATEWAY}brokr = 1\n")
     assert "brokr" in box.install(bundle, tmp_path / "bad.toml", code=2)
+    (tmp_path / "bad.toml").write_text(f'{GATEWAY}state = "state"\n')
+    assert "state: leave it out" in box.install(bundle, tmp_path / "bad.toml", code=2)
     assert "no such file" in box.install(bundle, tmp_path / "none.toml", code=2)
     for change, cause in [
         (lambda name, data: data[:-99] if "asyncua" in name else data, "asyncua"),
