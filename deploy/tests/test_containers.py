@@ -60,7 +60,7 @@ def test_the_twin_and_the_broker_meet_and_are_healthy(compose, need, tmp_path):
     services, broker_port, twin_port = document["services"], free_port(), free_port()
     mounts = dict(services[name]["volumes"][0].split(":")[1::-1] for name in ("twin", "mosquitto"))
     changes = mounts | {"/opt/smcn-twin": DEPLOY, "0.0.0.0": "127.0.0.1", "8080": twin_port}
-    changes |= {"22B3 0+": f"{broker_port:04X} 0100007F"}
+    changes |= {"22B3": f"{broker_port:04X}"}
 
     def here(*words):
         return [
