@@ -192,6 +192,7 @@ def test_an_upgrade_keeps_the_outbox_and_falls_back_if_it_does_not_start(box, bu
             saw.fail()
             stored = wait_for(failures)[0]
         saw.unplug()
+        outbox = box.files("var/lib/smcn-edge")
 
         before, old, newer = box.files(), box.release(), altered(bundle, tmp_path, next_version)
         (box.root / "broken").touch()
@@ -203,6 +204,7 @@ def test_an_upgrade_keeps_the_outbox_and_falls_back_if_it_does_not_start(box, bu
         box.install(newer)
         assert (box.files(), box.calls) == (before, [["restart", box.release()]])
         assert run(box.root / "opt/smcn-edge/current/bin/python", "-c", "import smcn.newer").returncode == 0
+        assert box.files("var/lib/smcn-edge") == outbox != {}
         host.heard.clear()
         with box.gateway():
             assert wait_for(failures)[0] == stored

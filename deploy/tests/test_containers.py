@@ -74,7 +74,8 @@ def test_the_twin_and_the_broker_meet_and_are_healthy(compose, need, tmp_path):
     run(*SMCN, "secure", plant, "--out", tmp_path / "secure", *flags, check=True)
     shutil.copytree(tmp_path / "secure/sites/shop/twin", plant.parent / "secrets")
     Path(document["secrets"]["influx_token"]["file"]).write_text("token")
-    history = f'[history]\ninflux_url = "http://127.0.0.1:{free_port()}"\ninflux_token_file = "secrets/influx-token"\n'
+    history = f'[history]\ninflux_url = "http://127.0.0.1:{free_port()}"\n'
+    history += 'influx_token_file = "secrets/influx-token"\n'
     table = f"[twin]\n{(plant.parent / 'secrets/lines.toml').read_text()}\n{history}\n"
     plant.write_text(re.sub(r"\[twin\]\n(.+\n)+", table, plant.read_text()))
     settings = tmp_path / "secure/broker/mosquitto.conf"
