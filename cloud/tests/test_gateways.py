@@ -178,3 +178,29 @@ def test_the_journal_of_another_site_is_refused(rig, tmp_path):
     rig.journal.close()
     with pytest.raises(InputError, match="belongs to site test"):
         Rig(tmp_path, Plant("other", {}))
+
+
+def test_live_records_overtake_a_backlog_which_then_changes_nothing_and_is_stored_once(rig, tmp_path):
+    birth = (names.BD_SEQ, 1), (names.FORMAT, 1), (names.LIFE, "one")
+    rig.say("NBIRTH", *birth, (names.LAST, 6), (names.LIVE, 6))
+    rig.records(6)
+    rig.records(1)
+    assert (rig.status, rig.told(names.LIVE_ACK), rig.told(names.ACK)) == ("failed", [6, 6], [0, 1])
+    rig.journal.close()
+    again = Rig(tmp_path)
+    again.say("NBIRTH", *birth, (names.LAST, 7), (names.LIVE, 1))
+    again.records(1, 2, 3, 4, 5, 6)
+    assert (again.status, again.told(names.ACK)) == ("failed", [6])
+    again.records(7)
+    assert (again.stored(), again.status) == ([6, 1, 2, 3, 4, 5, 7], "online")
+    again.journal.close()
+
+
+def test_a_gateway_past_its_limit_of_devices_is_told_so_and_keeps_the_rest(rig, monkeypatch):
+    monkeypatch.setattr("smcn_cloud.records.MAX_DEVICES", 1)
+    rig.birth(last=0)
+    rig.records(1)
+    other = names.Record(2, DeviceReport("saw2", "online", machine("saw2", "saw"), "hall"))
+    rig.say("NDATA", (names.RECORD, names.to_json(other)))
+    assert rig.twin.mirror.equipment.online_devices == {"saw1"}
+    assert "at most 1 machines and vehicles" in rig.journal.summaries(0, 9)[-1][1]

@@ -104,6 +104,6 @@ def _figures(twin: Twin, gateways: Gateways, history: History) -> Iterator[Figur
         )
         yield Figure(
             f"history_{name}{'_total' * is_count}",
-            "A figure of the history; its page in the manual explains it.",
+            "See docs/running.md.",
             value,
         )
