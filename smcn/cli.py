@@ -23,7 +23,7 @@ from smcn.commands import (
 from smcn_twin.errors import InfeasibleError, InputError
 
 CLOUD_ONLY = {
-    *("numba", "scipy", "networkx", "influxdb_client"),
+    *("numba", "scipy", "networkx", "influxdb_client", "openpyxl"),
     *("fastapi", "fastapi_offline", "starlette", "uvicorn"),
 }
 """What the edge bundle leaves out."""

@@ -29,6 +29,8 @@ FORMATS = (
     CREATE INDEX events_by_time ON events (at);
     CREATE INDEX events_by_kind ON events (kind, at);
     CREATE INDEX whole_plans ON events (id) WHERE kind = 'plan' AND event != '';
+    CREATE INDEX plans_by_version ON events (json_extract(summary, '$.version'))
+        WHERE kind IN ('plan', 'kpis');
     CREATE TABLE snapshots (id INTEGER PRIMARY KEY, at REAL NOT NULL, state BLOB NOT NULL);
     {SCHEMA}
     """,

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import logging
 import socket
 import sys
 from collections.abc import AsyncIterator, Sequence
@@ -19,6 +20,7 @@ from smcn_cloud.planning import Planning
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
 from smcn_twin.files.twin import TwinSettings
+from smcn_twin.mirror.conditions import alarm_changes
 from smcn_twin.mirror.events import Reloaded
 from smcn_twin.mirror.overruns import Overruns
 from smcn_twin.model.plant import Plant
@@ -26,6 +28,8 @@ from smcn_wire.broker import Broker
 from smcn_wire.claim import keep_connected_as
 from smcn_wire.tasks import Job, Tasks
 from smcn_wire.vocabulary import claim_topic
+
+log = logging.getLogger(__name__)
 
 TICK_S = 0.25
 LEAST_OVERRUN_S = 1.0
@@ -64,6 +68,7 @@ class Service:
             raise
         self._settings = settings
         self.tasks.replace(self._jobs(broker))
+        log.info("the plant file is reloaded")
         if plant != self.twin.mirror.equipment.declared:
             self.twin.record(Reloaded(plant))
 
@@ -81,13 +86,15 @@ class Service:
         await keep_connected_as(broker, f"smcn:{site}", claim_topic(site), sessions, refusal)
 
     async def _keep_watch(self) -> None:
-        twin, gateways = self.twin, self._gateways
+        twin, gateways, reviewed = self.twin, self._gateways, 0
         overruns = Overruns(twin.mirror, LEAST_OVERRUN_S * twin.clock.rate)
         while not (await asyncio.wait([twin.failure], timeout=TICK_S))[0]:
             gateways.tick()
             twin.add_causes(overruns.late_jobs(twin.clock.now()))
-            for event in overruns.overdue_repairs(twin.clock.now()):
-                twin.record(event)
+            twin.record(*overruns.overdue_repairs(twin.clock.now()))
+            if reviewed != twin.journal.last_id and not (gateways.is_settling or twin.is_answering):
+                twin.record(*alarm_changes(twin.mirror, twin.journal.last_id + 1))
+                reviewed = twin.journal.last_id
             may_shed = not any(session.has_backlog for session in gateways.sessions.values())
             twin.tidy(self._settings.history.days * DAY_S * twin.clock.rate, may_shed)
         raise twin.failure.result()

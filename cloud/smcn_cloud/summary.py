@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import assert_never
 
+from msgspec import to_builtins
+
 from smcn_twin.mirror import events
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.part import Part
@@ -51,6 +53,18 @@ def summarise(event: events.Event, at: float, mirror: Mirror, causes: Sequence[C
             return _fields("vertex", cause_of(causes), vertex=name, status="failed")
         case events.TagBound(part=name, tag_id=tag):
             return _fields("tag", f"tag {tag} is on {name}", tag=tag, part=name)
+        case events.GoalSet(goal=goal):
+            text = "the weights and caps are " + (
+                "set by an operator" if goal else "those of the plant file again"
+            )
+            return _fields("goal", text, **({"weights": goal[0]._asdict(), "caps": goal[1]} if goal else {}))
+        case events.AlarmRaised(concern=concern, text=text):
+            return _fields("alarm", text, alarm=mirror.alarms.count, **to_builtins(concern))
+        case events.AlarmEnded(alarm=number, concern=concern):
+            about = concern.vertex or concern.gateway or concern.order
+            return _fields(
+                "alarm_ended", f"the alarm about {about} has ended", alarm=number, **to_builtins(concern)
+            )
         case events.AlarmAcknowledged(alarm=number):
             return _fields("acknowledgement", f"alarm {number} is acknowledged", alarm=number)
         case events.Planned(plan=plan, solve_ms=solve_ms):
@@ -112,7 +126,7 @@ def _tag(report: TagReport, mirror: Mirror, at: float) -> Fields:
     tracked, tag = mirror.tags.bearer(report.tag_id, at), report.tag_id
     where = {"tag": tag, "part": tracked and tracked.part.id, "place": report.place}
     if alarm := mirror.tags.raised:
-        return _fields("alarm", alarm.text, alarm=alarm.id, **where)
+        return _fields("alarm", alarm.text, alarm=alarm.id, kind=alarm.concern.kind, **where)
     text = (
         f"{where['part'] or f'tag {tag}'} {'is seen at' if report.is_present else 'has left'} {report.place}"
     )
@@ -142,5 +156,5 @@ def _some(texts: Sequence[str], separator: str = ", ") -> str:
     return separator.join(texts[:MAX_CAUSES]) + more
 
 
-def _fields(kind: str, text: str, **more: object) -> Fields:
+def _fields(kind: str, text: str, /, **more: object) -> Fields:
     return {"type": kind, "text": text, **more}

@@ -57,9 +57,10 @@ class Twin:
         self._grown = asyncio.Event()
         self.record(Started(max(self.mirror.book.last_ticket + 1, wall_ms()), plant))
 
-    def record(self, event: Event) -> None:
+    def record(self, *events: Event) -> None:
         with self.writing() as write:
-            write(event, 0.0)
+            for event in events:
+                write(event, 0.0)
 
     @contextmanager
     def writing(self) -> Iterator[Write]:
@@ -67,13 +68,13 @@ class Twin:
         if self.failure.done():
             raise self.failure.result()
         entries: list[Entry] = []
-        now = self.clock.now()
+        now, operator = self.clock.now(), OPERATOR.get()
 
         def write(event: Event, age_s: float) -> None:
             at = now - age_s * self.clock.rate
             if (causes := self.mirror.apply(event, at)) is not None:
                 summary = summarise(event, at, self.mirror, causes)
-                if (operator := OPERATOR.get()) and not entries:
+                if operator:
                     summary["by"] = operator
                 log.log(
                     logging.DEBUG
@@ -90,6 +91,7 @@ class Twin:
 
         try:
             yield write
+            operator = None
             for issue in decisions.issues(self.mirror) if entries else ():
                 write(issue, 0.0)
         finally:

@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException
 from pydantic import BaseModel, ConfigDict, Field
 
+from smcn_hil.proxy import Proxy
 from smcn_hil.site import Device, Site
 
 
@@ -20,6 +21,7 @@ class DeviceView(BaseModel):
 
 class Rig(BaseModel):
     speed: float
+    twin_cut: bool
     devices: list[DeviceView]
 
 
@@ -29,8 +31,9 @@ class Failure(BaseModel):
     repair_s: float | None = Field(None, ge=0, le=4e6, description="Plant seconds until it repairs itself.")
 
 
-def rig_routes(site: Site) -> APIRouter:
+def rig_routes(site: Site, twin_link: Proxy) -> APIRouter:
     router = APIRouter(prefix="/rig", tags=["rig"])
+    is_cut = False
 
     def act(name: str, action: Callable[[Device], None]) -> DeviceView:
         if name not in site.devices:
@@ -40,7 +43,22 @@ def rig_routes(site: Site) -> APIRouter:
 
     @router.get("")
     async def rig() -> Rig:
-        return Rig(speed=site.bench.speed, devices=list(map(_view, site.devices.values())))
+        return Rig(speed=site.bench.speed, twin_cut=is_cut, devices=list(map(_view, site.devices.values())))
+
+    @router.post("/twin/cut")
+    async def cut() -> Rig:
+        """Cut the link between the twin and the broker. The gateways keep theirs."""
+        nonlocal is_cut
+        is_cut = True
+        twin_link.cut()
+        return await rig()
+
+    @router.post("/twin/mend")
+    async def mend() -> Rig:
+        nonlocal is_cut
+        is_cut = False
+        twin_link.mend()
+        return await rig()
 
     @router.post("/{id}/fail")
     async def fail(id: str, failure: Annotated[Failure | None, Body()] = None) -> DeviceView:

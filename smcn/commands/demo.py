@@ -39,6 +39,8 @@ def demo(
     try:
         if broker is not None:
             broker_address(broker)
+            if not broker.lower().startswith("mqtt:"):
+                raise ValueError("the demo has no credentials, and speaks plain mqtt:// only")
     except ValueError as error:
         raise InputError("--broker", "", str(error)) from None
     source = file or ENGINE_FACTORY

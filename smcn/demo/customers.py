@@ -13,6 +13,8 @@ from smcn_twin.model.order import Order
 EVERY_S = 0.5
 PARTS_PER_MACHINE = 1.5
 URGENT_SHARE = 0.1
+SLACK = (1.5, 2.5)
+"""An order is due after this many times the mean time that a part spends in the shop."""
 
 
 async def keep_ordering(twin: Twin) -> None:
@@ -33,6 +35,12 @@ async def keep_ordering(twin: Twin) -> None:
         if products and on_order.total() < enough:
             product = min((name for name in on_order if name in products), key=on_order.__getitem__)
             name = next(f"o{n}" for n in count(mirror.book.placed + 1) if not twin.booking(f"o{n}"))
-            order = Order(name, product, rng.randint(2, 4), urgent=rng.random() < URGENT_SHARE)
+            usual = mirror.appraisal and mirror.appraisal.kpis
+            due = (
+                round(twin.clock.now() + (usual.time_s + usual.wait_s) * rng.uniform(*SLACK))
+                if usual
+                else None
+            )
+            order = Order(name, product, rng.randint(2, 4), due, urgent=rng.random() < URGENT_SHARE)
             twin.record(OrderPlaced(order, plant.products[product]))
         await asyncio.sleep(EVERY_S)

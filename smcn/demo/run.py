@@ -21,6 +21,7 @@ from smcn_cloud.twin import Twin
 from smcn_hil.api import rig_routes
 from smcn_hil.broker import embedded_broker
 from smcn_hil.process import last_words
+from smcn_hil.proxy import Proxy
 from smcn_hil.site import Site, check_size
 from smcn_twin.errors import InputError
 from smcn_twin.files.address import broker_address
@@ -68,9 +69,11 @@ async def _run(loaded: PlantFile, options: Options, listener: socket.socket, scr
         site = stack.enter_context(
             Site(plant, loaded.spares, speed, broker, state, loaded.opcua, loaded.readers)
         )
-        settings = TwinSettings(broker=broker, state=state, clock_rate=speed)
+        link = Proxy(broker_address(broker))
+        await asyncio.to_thread(stack.enter_context, link)
+        settings = TwinSettings(broker=link.url, state=state, clock_rate=speed)
         twin = (
-            await stack.enter_async_context(running_twin(plant, settings, listener, [rig_routes(site)]))
+            await stack.enter_async_context(running_twin(plant, settings, listener, [rig_routes(site, link)]))
         ).twin
         site.start_gateways()
         await _until_online(twin, site)

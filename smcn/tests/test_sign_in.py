@@ -52,7 +52,7 @@ def test_every_route_needs_a_token_and_a_viewer_can_only_read(api):
             assert api.request(verb, url, headers=bearer(EARLY[:-1])).status_code == 401, path
             with api.stream(verb, url, headers=bearer(WALL)) as answer:
                 assert answer.status_code != 401, path
-                assert (answer.status_code == 403) == (verb != "get"), path
+                assert (answer.status_code == 403) == (verb != "get" and path != "/api/v1/goal/preview"), path
     for path in ("", "dashboard/page.js", "healthz"):
         assert api.get(api.url + path).status_code not in (401, 403, 404)
 

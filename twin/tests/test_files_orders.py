@@ -19,7 +19,7 @@ START = "2027-03-01T06:00"
 
 
 def read(rows, start=None, header=HEADER):
-    return parse_orders(header + rows, "orders", PLANT, start and datetime.fromisoformat(start))
+    return parse_orders((header + rows).encode(), "orders", PLANT, start and datetime.fromisoformat(start))
 
 
 def test_due_and_urgent_are_optional():

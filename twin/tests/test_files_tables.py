@@ -1,9 +1,11 @@
 """Service tables give the same plant however they were saved, or a message that names the cell."""
 
 import codecs
+import io
 import unicodedata
 
 import pytest
+from openpyxl import Workbook
 
 from smcn_twin.errors import InputError
 from smcn_twin.files import vertices
@@ -118,7 +120,7 @@ def test_a_name_in_a_doubtful_code_page_is_refused(load, name, page):
         (CLEAN + "v2,vehicle,S1,3,1,1,1,1,1", "line 4, column parent: 'S1' differs only in case from 's1'"),
         (HEADER, "has no rows"),
         ("", "line 1: expected a header"),
-        (b"PK\x03\x04\x14\0", "save it as CSV"),
+        (b"PK\x03\x04\x14\0", "save it as xlsx or CSV"),
     ],
     ids=lambda value: "" if len(value) > 62 else None,
 )
@@ -159,3 +161,26 @@ def test_each_limit_is_stated_when_it_is_passed(load, monkeypatch):
     monkeypatch.setattr(vertices, "MAX_SERVICES", 1)
     with pytest.raises(InputError, match="limit of 1 services"):
         load(CLEAN)
+
+
+def workbook(*sheets):
+    book, data = Workbook(), io.BytesIO()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(data)
+    return data.getvalue()
+
+
+HEADINGS = ["vertex", "kind", "parent", "service", "cost", "setup_s", "process_s", "wait_s", "energy"]
+
+
+def test_a_workbooks_numbers_are_not_misread_beside_text_with_a_decimal_comma(load):
+    plant = load(workbook([HEADINGS, ["Fräse", "machine", "c", 1, 1.125, 0, 1200, 0, "2,5"]]))
+    assert plant.vertices["Fräse"].services[0].kpis == (1.125, 1200, 0, 2.5)
+
+
+def test_a_workbook_with_two_such_tables_is_refused(load):
+    with pytest.raises(InputError, match="both have such a table"):
+        load(workbook([HEADINGS], [HEADINGS]))

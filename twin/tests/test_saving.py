@@ -36,7 +36,7 @@ def troubled_journal(seed):
 def outward(mirror, now):
     parts = [(each.part, each.tag, each.seen) for each in mirror.book.in_order()]
     views = decisions.snapshot(mirror, now), decisions.shares(mirror), decisions.issues(mirror)
-    return *views, parts, mirror.tags.alarms, mirror.equipment, appraise(mirror, now)
+    return *views, parts, mirror.alarms, mirror.equipment, appraise(mirror, now)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -12,8 +12,9 @@ from twin.tests.world import World
 
 def read(world, tag, place, is_present=True, is_historical=False):
     report = TagReport(f"at-{place}", place, tag, is_present, binds=place == WAREHOUSE)
-    world.record(events.Reported("hall", 0, report, is_historical))
-    return [(alarm.kind, alarm.part) for alarm in world.mirror.tags.alarms.values()]
+    number = world.mirror.equipment.gateways["hall"].received.highest
+    world.record(events.Reported("hall", number, report, is_historical))
+    return [(alarm.concern.kind, alarm.part) for alarm in world.mirror.alarms.open.values()]
 
 
 def tagged_shop(**fields):
@@ -53,7 +54,7 @@ def test_an_alarm_is_raised_once_until_it_is_acknowledged(tag, place, alarm):
     assert read(world, tag, place, is_historical=True) + read(world, tag, place, is_present=False) == []
     assert read(world, tag, place) == read(world, tag, place) == [alarm]
     world.record(events.AlarmAcknowledged(1))
-    assert not world.mirror.tags.alarms
+    assert not world.mirror.alarms.open
     assert read(world, tag, place) == [alarm]
 
 

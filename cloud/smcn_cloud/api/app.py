@@ -10,7 +10,19 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
-from smcn_cloud.api import equipment, feed, health, orders, parts, plan, session
+from smcn_cloud.api import (
+    alarms,
+    equipment,
+    feed,
+    health,
+    orders,
+    parts,
+    plan,
+    prospects,
+    replay,
+    session,
+    tables,
+)
 from smcn_cloud.api.gate import Gate
 from smcn_cloud.api.guard import Guard
 from smcn_cloud.api.history import routes as history_routes
@@ -34,6 +46,10 @@ def make_app(
         equipment.routes(twin, gateways),
         plan.routes(twin),
         parts.routes(twin),
+        alarms.routes(twin),
+        replay.routes(twin),
+        prospects.routes(twin),
+        tables.routes(twin),
         orders.routes(twin),
         feed.routes(twin),
         history_routes(history),
@@ -41,7 +57,9 @@ def make_app(
         *more,
     ):
         app.include_router(router, prefix="/api/v1")
-    app.include_router(health.routes(twin, gateways, history))
+    app.include_router(
+        health.routes(twin, gateways, history, any(router.prefix == "/rig" for router in more))
+    )
     app.mount("/dashboard", StaticFiles(directory=DASHBOARD))
 
     @app.get("/", include_in_schema=False)

@@ -11,6 +11,7 @@ from smcn_cloud.twin import OPERATOR
 from smcn_twin.files.web import Token
 
 MAX_BODY_BYTES = 64 * 1024
+MAX_UPLOAD_BYTES = 5_000_000
 MAX_HEAD_BYTES = 32 * 1024
 MAX_STREAMS = 256
 LOCAL_NAMES = ("127.0.0.1", "localhost", "::1")
@@ -67,7 +68,7 @@ class Guard:
             return None
         if caller is None:
             return 401, "sign in, or send a token that is in force as `Authorization: Bearer TOKEN`"
-        if caller.role != "operator" and not is_reading:
+        if caller.role != "operator" and not is_reading and path != "/api/v1/goal/preview":
             return 403, "a viewer can only read; this needs an operator's token"
         if path == _EVENTS and len(self._gate.streams) >= MAX_STREAMS:
             return 503, f"the twin serves at most {MAX_STREAMS} event streams at once"
@@ -90,6 +91,7 @@ def _oversized(request: HTTPConnection) -> _Refusal | None:
         return 431, f"a request's address and headers can have at most {MAX_HEAD_BYTES} bytes"
     if "transfer-encoding" in request.headers:
         return 411, "a request with a body must give its Content-Length"
-    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
-        return 413, f"a request can have at most {MAX_BODY_BYTES} bytes"
+    most = MAX_UPLOAD_BYTES if request.scope["path"] == "/api/v1/orders/import" else MAX_BODY_BYTES
+    if int(request.headers.get("content-length", 0)) > most:
+        return 413, f"this request can have at most {most} bytes"
     return None

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Response
 from msgspec.structs import asdict
 from pydantic import BaseModel, Field
 
+from smcn_cloud.clock import iso
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.history.service import History
 from smcn_cloud.twin import Twin
@@ -19,6 +20,20 @@ class Health(BaseModel):
     site: str
     broker_connected: bool
     gateways_online: int
+
+
+class PlantStatus(BaseModel):
+    site: str
+    now: str
+    clock_rate: float
+    event_id: int = Field(description="The latest event that this reflects.")
+    broker_connected: bool
+    negotiating: list[str] = Field(description="The gateways that have said that they decide for themselves.")
+    kpis: dict[str, float] | None = Field(description="As in the latest `kpis` event.")
+    late: list[str]
+    resilience: float | None
+    integrity: float | None
+    rig: bool = Field(description="Whether there are routes under /rig.")
 
 
 class OutboxView(BaseModel):
@@ -43,7 +58,7 @@ class GatewayList(BaseModel):
     gateways: list[GatewayView]
 
 
-def routes(twin: Twin, gateways: Gateways, history: History) -> APIRouter:
+def routes(twin: Twin, gateways: Gateways, history: History, has_rig: bool) -> APIRouter:
     router, equipment = APIRouter(tags=["service"]), twin.mirror.equipment
 
     @router.get("/healthz")
@@ -58,6 +73,24 @@ def routes(twin: Twin, gateways: Gateways, history: History) -> APIRouter:
         """For Prometheus."""
         return Response(
             expose(_figures(twin, gateways, history), twin.plan_seconds.collect()), 200, None, CONTENT_TYPE
+        )
+
+    @router.get("/api/v1/status")
+    async def status() -> PlantStatus:
+        mirror = twin.mirror
+        appraisal, recovery = mirror.appraisal, mirror.plan.recovery
+        return PlantStatus(
+            site=equipment.plant.site,
+            now=iso(twin.clock.now()),
+            clock_rate=twin.clock.rate,
+            event_id=twin.journal.last_id,
+            broker_connected=gateways.is_connected,
+            negotiating=[],
+            kpis=appraisal.kpis._asdict() if appraisal and appraisal.kpis else None,
+            late=[name for name in appraisal.late if name in mirror.book.open] if appraisal else [],
+            resilience=recovery.resilience if recovery else None,
+            integrity=recovery.integrity if recovery else None,
+            rig=has_rig,
         )
 
     @router.get("/api/v1/gateways")
@@ -95,7 +128,7 @@ def _figures(twin: Twin, gateways: Gateways, history: History) -> Iterator[Figur
     late = mirror.appraisal.late if mirror.appraisal else ()
     yield Figure("orders_late", "Orders that the plan finishes after their due date.", len(late))
     yield Figure("parts_blocked", "Parts that the plan does not take to their end.", len(mirror.plan.blocked))
-    yield Figure("alarms_open", "Alarms that nobody has acknowledged.", len(mirror.tags.alarms))
+    yield Figure("alarms_open", "Alarms that nobody has acknowledged.", len(mirror.alarms.open))
     yield Figure("events_total", "Events in the journal.", twin.journal.last_id)
     yield from outbox_figures({name: session.outbox for name, session in gateways.sessions.items()})
     for name, value in asdict(history.status()).items():

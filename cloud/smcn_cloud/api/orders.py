@@ -1,6 +1,7 @@
 """Products, and orders for them."""
 
 from datetime import UTC, datetime
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
@@ -12,12 +13,15 @@ from smcn_cloud.twin import Twin
 from smcn_twin.mirror.book import Booking
 from smcn_twin.mirror.decisions import OrderState, order_state
 from smcn_twin.mirror.events import OrderCancelled, OrderChanged, OrderPlaced
+from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.order import MAX_QUANTITY, Order
 
 MAX_OPEN_ORDERS = 10_000
 
 
-def _check_id(name: str) -> str:
+def check_id(name: str) -> str:
+    if not 0 < len(name) <= 100:
+        raise ValueError("an order's id has from 1 to 100 characters")
     if not name.isprintable() or name != name.strip() or {".", ".."} & set(name.split("/")):
         raise ValueError(
             "an order's id is printable text that can stand in a URL, with no space at either end"
@@ -43,7 +47,7 @@ Due = Annotated[
 class NewOrder(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    id: Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_check_id)]
+    id: Annotated[str, Field(min_length=1, max_length=100), AfterValidator(check_id)]
     product: str
     quantity: Quantity
     due: Due = None
@@ -93,13 +97,7 @@ def routes(twin: Twin) -> APIRouter:
             raise HTTPException(404, f"there is no order {name!r}")
         return booking
 
-    def view(booking: Booking) -> OrderView:
-        order, (state, reason) = booking.order, order_state(mirror, booking)
-        due = None if order.due is None else iso(order.due)
-        terms = {"id": order.id, "product": order.product, "quantity": order.quantity, "urgent": order.urgent}
-        return OrderView.model_validate(
-            terms | {"due": due, "state": state, "done": booking.done, "reason": reason}
-        )
+    view = partial(order_view, mirror)
 
     @router.get("/products")
     async def products() -> Products:
@@ -118,13 +116,9 @@ def routes(twin: Twin) -> APIRouter:
 
         `open` leaves out those that are done or cancelled. `before` gives only those, from before that order.
         """
-        book, limit = mirror.book, 0 if only_open else limit
-        end = book.placed if before is None else find(before).sequence
-        recent = (each for each in book.bookings.values() if not each.is_open and each.sequence < end)
-        closed = {each.sequence: each for each in (*twin.journal.archive.bookings(end, limit), *recent)}
-        listed = [closed[sequence] for sequence in sorted(closed, reverse=True)[:limit]]
-        listed += book.open.values() if before is None else ()
-        return Orders(orders=list(map(view, sorted(listed, key=lambda each: each.sequence))))
+        return Orders(
+            orders=list(map(view, listed(twin, 0 if only_open else limit, find(before) if before else None)))
+        )
 
     @router.post("/orders", status_code=201)
     async def place_order(new: NewOrder, response: Response) -> OrderView:
@@ -175,6 +169,24 @@ def routes(twin: Twin) -> APIRouter:
         return view(booking)
 
     return router
+
+
+def listed(twin: Twin, limit: int, before: Booking | None = None) -> list[Booking]:
+    book = twin.mirror.book
+    end = before.sequence if before else book.placed
+    recent = (each for each in book.bookings.values() if not each.is_open and each.sequence < end)
+    closed = {each.sequence: each for each in (*twin.journal.archive.bookings(end, limit), *recent)}
+    latest = [closed[sequence] for sequence in sorted(closed, reverse=True)[:limit]]
+    return sorted([*latest, *(() if before else book.open.values())], key=lambda each: each.sequence)
+
+
+def order_view(mirror: Mirror, booking: Booking) -> OrderView:
+    order, (state, reason) = booking.order, order_state(mirror, booking)
+    due = None if order.due is None else iso(order.due)
+    terms = {"id": order.id, "product": order.product, "quantity": order.quantity, "urgent": order.urgent}
+    return OrderView.model_validate(
+        terms | {"due": due, "state": state, "done": booking.done, "reason": reason}
+    )
 
 
 def _seconds(due: datetime | None) -> float | None:

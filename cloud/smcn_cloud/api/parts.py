@@ -1,4 +1,4 @@
-"""Parts, their RFID tags, and the alarms that those raise."""
+"""Parts and their RFID tags."""
 
 from typing import Annotated
 
@@ -9,9 +9,8 @@ from smcn_cloud.clock import iso
 from smcn_cloud.twin import Twin
 from smcn_twin.mirror import decisions
 from smcn_twin.mirror.book import Trace, Tracked
-from smcn_twin.mirror.events import AlarmAcknowledged, TagBound
+from smcn_twin.mirror.events import TagBound
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.mirror.tags import Alarm, AlarmKind
 from smcn_twin.model.part import PartState
 
 
@@ -56,20 +55,6 @@ class Binding(BaseModel):
     tag: str = Field(pattern=r"^[ -~]{1,128}$", description="As `smcn probe` prints it.")
 
 
-class AlarmView(BaseModel):
-    id: int
-    time: str
-    kind: AlarmKind
-    text: str
-    tag: str
-    place: str
-    part: str | None
-
-
-class Alarms(BaseModel):
-    alarms: list[AlarmView]
-
-
 def routes(twin: Twin) -> APIRouter:
     router, mirror = APIRouter(tags=["parts"]), twin.mirror
 
@@ -82,7 +67,7 @@ def routes(twin: Twin) -> APIRouter:
     @router.get("/parts")
     async def parts() -> Parts:
         """The parts that are in the shop, the most pressing first."""
-        return Parts(parts=[_part(mirror, tracked) for tracked in mirror.book.in_order()])
+        return Parts(parts=[part_view(mirror, tracked) for tracked in mirror.book.in_order()])
 
     @router.post("/parts/{id:path}/release")
     async def release(id: str, terms: Annotated[Release | None, Body()] = None) -> PartView:
@@ -94,14 +79,14 @@ def routes(twin: Twin) -> APIRouter:
         if event is None:
             raise HTTPException(409, f"part {id!r} is neither held nor out of reach")
         twin.record(event)
-        return _part(mirror, tracked.booking.parts[id]).model_copy(update={"blocked": None})
+        return part_view(mirror, tracked.booking.parts[id]).model_copy(update={"blocked": None})
 
     @router.put("/parts/{id:path}/tag")
     async def bind(id: str, binding: Binding) -> PartView:
         """Say which tag is on a part. Any other part loses that tag."""
         tracked = find(id)
         twin.record(TagBound(id, binding.tag))
-        return _part(mirror, tracked)
+        return part_view(mirror, tracked)
 
     @router.get("/parts/{id:path}/sightings")
     async def sightings(id: str) -> Sightings:
@@ -111,23 +96,10 @@ def routes(twin: Twin) -> APIRouter:
             raise HTTPException(404, f"no order has a part {id!r}")
         return Sightings(sightings=list(map(_sighting, twin.journal.archive.traces(booking, id))))
 
-    @router.get("/alarms")
-    async def alarms() -> Alarms:
-        """Those that nobody has acknowledged."""
-        return Alarms(alarms=list(map(_alarm, mirror.tags.alarms.values())))
-
-    @router.post("/alarms/{id}/acknowledge")
-    async def acknowledge(id: int) -> AlarmView:
-        alarm = mirror.tags.alarms.get(id)
-        if alarm is None:
-            raise HTTPException(404, f"no alarm {id} is open")
-        twin.record(AlarmAcknowledged(id))
-        return _alarm(alarm)
-
     return router
 
 
-def _part(mirror: Mirror, tracked: Tracked) -> PartView:
+def part_view(mirror: Mirror, tracked: Tracked) -> PartView:
     part = tracked.part
     return PartView(
         id=part.id,
@@ -147,7 +119,3 @@ def _sighting(trace: Trace) -> SightingView:
     return SightingView(
         time=iso(trace.at), reader=seen.reader, place=seen.place, tag=seen.tag_id, present=seen.is_present
     )
-
-
-def _alarm(a: Alarm) -> AlarmView:
-    return AlarmView(id=a.id, time=iso(a.at), kind=a.kind, text=a.text, tag=a.tag, place=a.place, part=a.part)

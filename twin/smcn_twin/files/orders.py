@@ -6,8 +6,8 @@ from pathlib import Path
 
 from smcn_twin.errors import InputError
 from smcn_twin.files.place import quoted, suggestion
-from smcn_twin.files.table import Columns, Row, parse_table
-from smcn_twin.files.text import read_text
+from smcn_twin.files.table import Columns, Row, read_table
+from smcn_twin.files.text import read_bytes
 from smcn_twin.model.order import MAX_QUANTITY, Order
 from smcn_twin.model.plant import Plant
 
@@ -21,28 +21,32 @@ _DATE_LIKE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]")
 
 
 def load_orders(path: Path, plant: Plant, start: datetime | None = None) -> list[Order]:
-    return parse_orders(read_text(path), path, plant, start)
+    return parse_orders(read_bytes(path), path, plant, start)
 
 
-def parse_orders(text: str, source: object, plant: Plant, start: datetime | None = None) -> list[Order]:
+def parse_orders(data: bytes, source: object, plant: Plant, start: datetime | None = None) -> list[Order]:
     """Due times come out in seconds from `start`, which only a table with dates needs."""
     orders: list[Order] = []
     lines: dict[str, int] = {}
     operations = 0
-    for row in parse_table(text, source, COLUMNS):
-        name, product = row.place("id").valid_id(row.text("id")), row.text("product")
+    for row in read_table(data, source, COLUMNS):
+        name = row.place("id").valid_id(row.text("id"))
         if lines.setdefault(name, row.line) != row.line:
             raise row.place("id").fault(f"{name!r} is on line {lines[name]} already")
-        if product not in plant.products:
-            hint = suggestion(product, plant.products)
-            raise row.place("product").fault(f"the plant has no product {quoted(product)}{hint}")
-        orders.append(Order(name, product, _quantity(row), _due_s(row, start), _urgent(row)))
-        operations += orders[-1].quantity * len(plant.products[product].route)
+        orders.append(order := order_of(row, name, plant, _due_s(row, start)))
+        operations += order.quantity * len(plant.products[order.product].route)
         if operations > MAX_OPERATIONS:
             raise row.place("quantity").fault(f"the orders pass the limit of {MAX_OPERATIONS:,} operations")
     if not orders:
         raise InputError(source, "", "has no rows below its header")
     return orders
+
+
+def order_of(row: Row, name: str, plant: Plant, due: float | None) -> Order:
+    if (product := row.text("product")) not in plant.products:
+        hint = suggestion(product, plant.products)
+        raise row.place("product").fault(f"the plant has no product {quoted(product)}{hint}")
+    return Order(name, product, _quantity(row), due, _urgent(row))
 
 
 def parse_moment(text: str) -> tuple[datetime, bool]:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from smcn_twin.errors import InputError
 from smcn_twin.files.place import quoted
-from smcn_twin.files.table import Columns, Row, parse_table
-from smcn_twin.files.text import read_text
+from smcn_twin.files.table import Columns, Row, read_table
+from smcn_twin.files.text import read_bytes
 from smcn_twin.files.vertices import Draft, Tree
 from smcn_twin.model.ids import MAX_SERVICE_ID_BYTES
 from smcn_twin.model.plant import Kind, Service
@@ -18,7 +18,7 @@ _KINDS: dict[str, Kind] = {"machine": "machine", "vehicle": "vehicle"}
 
 def read_services(path: Path, tree: Tree) -> dict[str, Row]:
     """Add a table to `tree`. Returns the devices that it lists, each with its first row."""
-    rows = parse_table(read_text(path), path, COLUMNS)
+    rows = read_table(read_bytes(path), path, COLUMNS)
     if not rows:
         raise InputError(path, "", "has no rows below its header")
     # An export that takes the service column for numbers writes 1.0 for 1, all the way down.

@@ -14,7 +14,7 @@ from itertools import islice
 from smcn_twin.errors import InputError
 from smcn_twin.files.numbers import MAX_AMOUNT, decimal_marks, parse_number
 from smcn_twin.files.place import Place, quoted
-from smcn_twin.files.text import UNREADABLE, UNREADABLE_CAUSE
+from smcn_twin.files.text import UNREADABLE, UNREADABLE_CAUSE, ZIP_MARK, decode
 
 MAX_LINES = 250_000
 MAX_HEADER_LINE = 50
@@ -60,6 +60,19 @@ class Row:
         if not 0 <= value <= MAX_AMOUNT:
             raise self.place(column).fault(f"must be a number from 0 to {MAX_AMOUNT:g}, not {quoted(text)}")
         return value
+
+
+def read_table(data: bytes, source: object, columns: Columns) -> list[Row]:
+    """From a file's bytes, which are text or an xlsx workbook."""
+    if not data.startswith(ZIP_MARK):
+        return parse_table(decode(data, source), source, columns)
+    from smcn_twin.files.workbook import sheet_text
+
+    def has_table(text: str) -> bool:
+        headings = (set(map(_key, line.split(","))) for line in islice(io.StringIO(text), MAX_HEADER_LINE))
+        return any(found.issuperset(map(_key, columns.required)) for found in headings)
+
+    return parse_table(sheet_text(data, source, has_table, MAX_LINES), source, columns)
 
 
 def parse_table(text: str, source: object, columns: Columns) -> list[Row]:

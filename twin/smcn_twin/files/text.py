@@ -23,7 +23,8 @@ _MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8-sig"),
 )
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+ZIP_MARK = b"PK\x03\x04"
+_WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
 
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _SIGNS = "\xa0°€£§µ²³·«»\xd7\u2013\u2014\u2018\u2019“”„…"
@@ -43,18 +44,22 @@ _CODE_PAGES = {
 
 
 def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(path, "", f"cannot be read: {error.strerror}") from None
-    return decode(data, path)
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(path, "", f"is larger than the limit of {MAX_FILE_BYTES // 1_000_000} MB")
+    return data
 
 
 def decode(data: bytes, source: object) -> str:
     """The text, with LF line ends and composed accents."""
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(source, "", f"is larger than the limit of {MAX_FILE_BYTES // 1_000_000} MB")
     if data.startswith(_WORKBOOK_MARKS):
         raise InputError(source, "", "is a workbook or an archive, not text; save it as CSV")
     if encoding := _unicode_form(data):

@@ -9,7 +9,7 @@ from smcn_twin.mirror.announcement import announced_vertices
 from smcn_twin.mirror.events import GatewaySeen
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.plan import Cause
-from smcn_twin.model.plant import Plant, Status, Vertex
+from smcn_twin.model.plant import Kpis, Limits, Plant, Status, Vertex
 from smcn_twin.model.ranges import Ranges
 from smcn_twin.model.report import DeviceReport
 
@@ -59,9 +59,12 @@ class Equipment(Struct):
     revision: int = 0
     """Rises whenever the graph may have changed."""
     maintenance: set[str] = set()
+    goal: tuple[Kpis, Limits] | None = None
+    """An operator's weights and caps. They hold until the file's own change."""
 
     def load(self, declared: Plant) -> None:
         """Forgets a device that is neither in the file nor on its port, and a keeper that is not online."""
+        is_as_before = (declared.weights, declared.caps) == (self.declared.weights, self.declared.caps)
         self.declared = declared
         for name in self.sightings.keys() - declared.vertices.keys():
             if all(each.report.status == "unreachable" for each in self.sightings[name].values()):
@@ -73,12 +76,18 @@ class Equipment(Struct):
                 joined = self._join(sighting, vertices)
                 vertices |= joined if self._speaks_for(name, gateway) else {}
         self.plant = replace(declared, vertices=vertices)
+        self.set_goal(self.goal if is_as_before else None)
         self.owners = {
             name: owner for name, owner in self.owners.items() if name in vertices or name == WAREHOUSE
         }
         self.statuses, self.online_devices, self.failed = {}, set(), set()
         self._refresh(vertices)
         self._choose_keeper()
+
+    def set_goal(self, goal: tuple[Kpis, Limits] | None) -> list[Cause]:
+        self.goal, (weights, caps) = goal, goal or (self.declared.weights, self.declared.caps)
+        self.plant = replace(self.plant, weights=weights, caps=caps)
+        return [Cause("the weights or caps have changed")]
 
     def see_gateway(self, seen: GatewaySeen) -> list[Cause]:
         gateway = self.gateways.get(seen.gateway)
@@ -90,7 +99,8 @@ class Equipment(Struct):
         gateway.online, gateway.warehouse = seen.online, seen.warehouse
         self._choose_keeper()
         self._refresh(devices)
-        return [Cause(f"gateway {seen.gateway} is {'online' if seen.online else 'unreachable'}")]
+        state = "online" if seen.online else "unreachable" if gateway.received.spans else "joining"
+        return [Cause(f"gateway {seen.gateway} is {state}")]
 
     def see_device(self, gateway: str, report: DeviceReport, at: float) -> list[Cause] | None:
         """None if the report says nothing new."""

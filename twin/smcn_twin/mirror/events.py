@@ -4,10 +4,11 @@ from typing import Literal
 
 from msgspec import Struct
 
+from smcn_twin.mirror.alarms import Concern
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Plan
-from smcn_twin.model.plant import Kpis, Plant, Product
+from smcn_twin.model.plant import Kpis, Limits, Plant, Product
 from smcn_twin.model.report import Report
 
 
@@ -82,6 +83,22 @@ class TagBound(Struct, frozen=True, tag="tag_bound"):
     tag_id: str
 
 
+class GoalSet(Struct, frozen=True, tag="goal_set"):
+    goal: tuple[Kpis, Limits] | None
+    """An operator's weights and caps. None returns to the plant file's."""
+
+
+class AlarmRaised(Struct, frozen=True, tag="alarm_raised"):
+    concern: Concern
+    text: str
+    event: int
+
+
+class AlarmEnded(Struct, frozen=True, tag="alarm_ended"):
+    alarm: int
+    concern: Concern
+
+
 class AlarmAcknowledged(Struct, frozen=True, tag="alarm_acknowledged"):
     alarm: int
 
@@ -116,6 +133,9 @@ Event = (
     | PartCleared
     | RepairOverdue
     | TagBound
+    | GoalSet
+    | AlarmRaised
+    | AlarmEnded
     | AlarmAcknowledged
     | Planned
 )

@@ -4,11 +4,11 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
+from smcn_twin.mirror.alarms import Alarms
 from smcn_twin.mirror.book import Book, Tracked
 from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.mirror.events import Appraised
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.mirror.tags import Alarm
 from smcn_twin.model.plan import Plan
 
 
@@ -26,8 +26,7 @@ class Saved(Struct):
     """The order of `Book.tracked`."""
     bearers: dict[str, int | Tracked]
     """By tag: the ticket of a part in the shop, or else the part as it last was."""
-    alarms: dict[int, Alarm]
-    alarms_raised: int
+    alarms: Alarms
     appraisal: Appraised | None
 
 
@@ -46,8 +45,7 @@ def save(mirror: Mirror) -> bytes:
             tag: each.part.ticket if book.tracked.get(each.part.ticket) is each else _bare(each)
             for tag, each in tags.bearers.items()
         },
-        tags.alarms,
-        tags.count,
+        mirror.alarms,
         mirror.appraisal,
     )
     return msgspec.json.encode(saved)
@@ -56,13 +54,9 @@ def save(mirror: Mirror) -> bytes:
 def restore(data: bytes) -> Mirror:
     """Raises msgspec.DecodeError."""
     saved = msgspec.json.decode(data, type=Saved)
-    mirror, book = Mirror(saved.equipment, saved.book), saved.book
+    mirror, book = Mirror(saved.equipment, saved.book, saved.alarms), saved.book
     mirror.epoch, mirror.plan, mirror.solve_ms = saved.epoch, saved.plan, saved.solve_ms
-    mirror.appraisal, mirror.tags.alarms, mirror.tags.count = (
-        saved.appraisal,
-        saved.alarms,
-        saved.alarms_raised,
-    )
+    mirror.appraisal = saved.appraisal
 
     def joined(tracked: Tracked) -> Tracked:
         tracked.booking = book.bookings[tracked.booking.order.id]

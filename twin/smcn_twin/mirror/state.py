@@ -3,6 +3,7 @@
 from typing import assert_never
 
 from smcn_twin.mirror import events
+from smcn_twin.mirror.alarms import Alarms, Concern
 from smcn_twin.mirror.book import Book, Tracked
 from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.mirror.tags import Tags
@@ -14,10 +15,13 @@ from smcn_twin.model.report import DeviceReport, HoldingReport, PartReport, TagR
 
 
 class Mirror:
-    def __init__(self, equipment: Equipment | None = None, book: Book | None = None) -> None:
+    def __init__(
+        self, equipment: Equipment | None = None, book: Book | None = None, alarms: Alarms | None = None
+    ) -> None:
         self.equipment = equipment or Equipment()
         self.book = book or Book()
-        self.tags = Tags(self.book)
+        self.alarms = alarms or Alarms()
+        self.tags = Tags(self.book, self.alarms)
         self.epoch = 0
         self.plan = Plan()
         self.solve_ms = 0.0
@@ -70,8 +74,16 @@ class Mirror:
                 if tracked := book.find(event.part):
                     self.tags.bind(event.tag_id, tracked)
                 return []
+            case events.GoalSet():
+                return self.equipment.set_goal(event.goal)
+            case events.AlarmRaised():
+                self.alarms.begin(event.concern, event.text, at, event.event)
+                return []
+            case events.AlarmEnded():
+                self.alarms.end(event.alarm)
+                return []
             case events.AlarmAcknowledged():
-                return [] if self.tags.alarms.pop(event.alarm, None) else None
+                return [] if self.alarms.open.pop(event.alarm, None) else None
             case events.Planned():
                 self.plan, self.solve_ms, self._index = event.plan, event.solve_ms, None
                 return []
@@ -138,7 +150,10 @@ class Mirror:
                 self.tags.recall(report, at)
             case TagReport() as report:
                 self.tags.see(report, at, may_alarm=not event.is_historical)
-            case DeviceReport() | TroubleReport():
+            case TroubleReport(text=text):
+                name = event.gateway
+                self.alarms.sound(Concern("outbox", gateway=name), f"gateway {name}: {text[:500]}", at)
+            case DeviceReport():
                 pass
         return []
 

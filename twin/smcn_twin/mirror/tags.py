@@ -1,38 +1,20 @@
 """Which RFID tag is on which part, and the alarms that a sighting can raise. Nothing is written to a tag."""
 
-from typing import Literal
-
-from msgspec import Struct
-
+from smcn_twin.mirror.alarms import Alarm, Alarms, Concern
 from smcn_twin.mirror.book import Book, Trace, Tracked
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.report import TagReport
 
-MAX_ALARMS = 1000
 SPARE_BINDINGS = 1000
 RETURN_S = 60.0
 """A tag that is read this soon after its part has left the shop is still on that part."""
 
-AlarmKind = Literal["unknown_tag", "wrong_station"]
-
-
-class Alarm(Struct, frozen=True):
-    id: int
-    kind: AlarmKind
-    text: str
-    at: float
-    tag: str
-    place: str
-    part: str | None
-
 
 class Tags:
-    def __init__(self, book: Book) -> None:
-        self.alarms: dict[int, Alarm] = {}
-        """Those that nobody has acknowledged. Past MAX_ALARMS the oldest is left to the journal."""
+    def __init__(self, book: Book, alarms: Alarms) -> None:
         self.raised: Alarm | None = None
         """By the latest sighting."""
-        self._book, self.count = book, 0
+        self._book, self._alarms = book, alarms
         self.bearers: dict[str, Tracked] = {}
 
     def bearer(self, tag: str, at: float) -> Tracked | None:
@@ -69,12 +51,12 @@ class Tags:
         if not (report.is_present and may_alarm):
             return
         if tracked is None:
-            self._raise("unknown_tag", f"tag {tag} at {place} is on no part", at, report, None)
+            concern = Concern("unknown_tag", tag=tag, place=place)
+            self.raised = self._alarms.sound(concern, f"tag {tag} at {place} is on no part", at)
         elif place not in _expected(tracked):
-            part = tracked.part
-            self._raise(
-                "wrong_station", f"{part.id} is at {place}, but belongs at {part.place}", at, report, part.id
-            )
+            part, concern = tracked.part, Concern("wrong_station", tag=tag, place=place)
+            text = f"{part.id} is at {place}, but belongs at {part.place}"
+            self.raised = self._alarms.sound(concern, text, at, part.id)
 
     def recall(self, report: TagReport, at: float) -> None:
         """A sighting that later ones have overtaken says nothing of where the parts are now."""
@@ -95,19 +77,6 @@ class Tags:
             return state != "running", state != "waiting", state != "carried", each.since
 
         return min(near, key=precedence, default=None)
-
-    def _raise(self, kind: AlarmKind, text: str, at: float, report: TagReport, part: str | None) -> None:
-        if any(
-            (each.kind, each.tag, each.place) == (kind, report.tag_id, report.place)
-            for each in self.alarms.values()
-        ):
-            return
-        self.count += 1
-        self.raised = self.alarms[self.count] = Alarm(
-            self.count, kind, text, at, report.tag_id, report.place, part
-        )
-        if len(self.alarms) > MAX_ALARMS:
-            del self.alarms[next(iter(self.alarms))]
 
 
 def _whereabouts(tracked: Tracked) -> tuple[str, ...]:

@@ -1,0 +1,97 @@
+"""The twin as it was, rebuilt from the journal on a connection of its own."""
+
+import json
+import sqlite3
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from smcn_cloud.history.pace import Pace
+from smcn_twin.mirror.events import Event
+from smcn_twin.mirror.saving import restore
+from smcn_twin.mirror.state import Mirror
+
+_DECODER: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
+_OF_PLANS = "kind IN ('plan', 'kpis')"
+_VERSION = "json_extract(summary, '$.version')"
+
+
+class PrunedError(LookupError):
+    """The plans of that time are no longer kept."""
+
+
+class Past:
+    """For one thread at a time. A mirror that it gives is good until the next call."""
+
+    def __init__(self, journal: Path, is_planning: Callable[[], bool]) -> None:
+        self._database = sqlite3.connect(
+            f"{journal.absolute().as_uri()}?mode=ro", uri=True, check_same_thread=False
+        )
+        self._pace = Pace(is_planning)
+        self._mirror, self._applied = Mirror(), 0
+
+    @property
+    def start(self) -> float:
+        """The earliest time that can be rebuilt."""
+        is_pruned = self._one("SELECT event = '' FROM events WHERE kind = 'plan' ORDER BY at")
+        query = "SELECT at FROM snapshots ORDER BY id" if is_pruned else "SELECT at FROM events ORDER BY id"
+        return float(self._one(query))
+
+    def at(self, moment: float) -> Mirror:
+        return self.after(
+            self._one("SELECT id FROM events WHERE at <= ? ORDER BY at DESC, id DESC", moment) or 1
+        )
+
+    def after(self, event_id: int) -> Mirror:
+        """Only the last plan is read, since plans are most of the journal and change nothing else."""
+        base = self._one("SELECT id FROM snapshots WHERE id <= ? ORDER BY id DESC", event_id) or 0
+        if not base and self._one("SELECT event = '' FROM events WHERE kind = 'plan' ORDER BY at"):
+            raise PrunedError
+        mirror, applied = self._mirror, self._applied
+        self._mirror, self._applied = Mirror(), 0
+        if not base <= applied <= event_id:
+            state = self._one("SELECT state FROM snapshots WHERE id = ?", base)
+            mirror, applied = restore(state) if state else Mirror(), base
+        span = "id > :applied AND id <= :wanted"
+        rows = self._database.execute(
+            f"""SELECT at, event FROM events WHERE {span} AND (kind != 'plan' OR id = (
+                SELECT max(id) FROM events INDEXED BY whole_plans
+                WHERE kind = 'plan' AND event != '' AND {span}
+            )) ORDER BY id""",
+            {"applied": applied, "wanted": event_id},
+        )
+        for at, text in rows:
+            mirror.apply(_DECODER.decode(text), at)
+            if self._pace.is_due:
+                self._pace.give_way_in_thread()
+        self._mirror, self._applied = mirror, event_id
+        return mirror
+
+    def plans(self, before: int, limit: int) -> list[dict[str, Any]]:
+        """The summaries of the latest, each with its event's `id` and the KPIs `before` and `after` it."""
+        query = f"""SELECT id, summary FROM events INDEXED BY plans_by_version
+            WHERE {_OF_PLANS} AND {_VERSION} < ? ORDER BY {_VERSION} DESC, id DESC"""
+        found: list[dict[str, Any]] = []
+        unanswered: list[dict[str, Any]] = []
+        kpis: dict[str, Any] = {}
+        for _, (number, text) in zip(
+            range(2 * limit + 200), self._database.execute(query, (before,)), strict=False
+        ):
+            summary = json.loads(text)
+            if summary["type"] == "kpis":
+                kpis = summary
+                while unanswered:
+                    unanswered.pop()["before"] = kpis
+            elif len(found) < limit:
+                after = kpis if kpis.get("version") == summary["version"] else None
+                found.append(summary | {"id": number, "before": None, "after": after})
+                unanswered.append(found[-1])
+            elif not unanswered:
+                break
+        return found
+
+    def _one(self, query: str, *parameters: object) -> Any:
+        row = self._database.execute(f"{query} LIMIT 1", parameters).fetchone()
+        return row[0] if row else None
