@@ -34,8 +34,9 @@ class Proxy:
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
 
     def __enter__(self) -> Self:
-        self._server = self._loop.run_until_complete(asyncio.start_server(self._serve, sock=self._listener))
         self._thread.start()
+        start = asyncio.start_server(self._serve, sock=self._listener)
+        self._server = asyncio.run_coroutine_threadsafe(start, self._loop).result()
         return self
 
     def __exit__(self, *_: object) -> None:
