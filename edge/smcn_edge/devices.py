@@ -1,5 +1,6 @@
 """The gateway's devices as a Sparkplug host sees them: their births, values and deaths."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -17,10 +18,11 @@ _NO_BATCH = Metric(names.BATCH, DataType.INT64, None)
 class Devices:
     def __init__(self, node: EdgeNode, store: Store, monotonic: Callable[[], float]) -> None:
         self.batches = Batches(node, store, self._replay, monotonic)
-        self._node = node
+        self._node, self._store = node, store
         self._latest: dict[str, dict[str, Metric]] = {}
         self._behind: dict[str, set[str]] = {}
         """Metrics whose latest value went to the disk while the connection was busy."""
+        self._too_wide: set[str] = set()
 
     def __contains__(self, device: str) -> bool:
         return device in self._latest
@@ -32,15 +34,15 @@ class Devices:
         """After the node's birth."""
         self._behind.clear()
         for device, latest in self._latest.items():
-            self._node.publish("DBIRTH", [_NO_BATCH, *latest.values()], device)
+            self._birth(device, [_NO_BATCH, *latest.values()])
 
     def born(self, device: str, readings: Readings) -> None:
         metrics = [_metric(name, value) for name, value in readings.items()]
         self._latest[device] = {metric.name: metric for metric in metrics}
         unknown = [m for m in metrics if m.value is None and m.quality == Quality.GOOD]
         known = [m for m in metrics if m.value is not None or m.quality != Quality.GOOD]
-        marker = self.batches.add(device, known)
-        self._node.publish("DBIRTH", [*unknown, marker or _NO_BATCH, *known], device)
+        marker = self.batches.add(device, known, may_publish=self._fits([_NO_BATCH, *metrics]))
+        self._birth(device, [*unknown, marker or _NO_BATCH, *known])
 
     def read(self, device: str, readings: Readings) -> None:
         """Publish those that have changed."""
@@ -53,7 +55,7 @@ class Devices:
         self._latest[device].update({metric.name: metric for metric in metrics})
         for batch in self._node.in_messages(metrics):
             # One that is too large goes by the disk, and is set aside from there.
-            fits = size_of(batch[0]) <= self._node.room_bytes
+            fits = self._fits(batch[:1])
             if marker := self.batches.add(device, batch, may_publish=fits):
                 self._node.publish("DDATA", [marker, *batch], device)
             elif fits:
@@ -68,18 +70,45 @@ class Devices:
         """A replayed value is history, so the latest is published once more, in no batch."""
         while self._behind and self._node.is_clear:
             device, behind = self._behind.popitem()
-            for chunk in self._node.in_messages([self._latest[device][name] for name in behind]):
-                self._node.publish("DDATA", chunk, device)
+            self._publish_latest(device, [self._latest[device][name] for name in behind])
+
+    def _fits(self, metrics: Sequence[Metric]) -> bool:
+        return sum(map(size_of, metrics)) <= self._node.room_bytes
+
+    def _publish_latest(self, device: str, metrics: Sequence[Metric]) -> None:
+        for chunk in self._node.in_messages(metric for metric in metrics if self._fits([metric])):
+            self._node.publish("DDATA", chunk, device)
+
+    def _birth(self, device: str, metrics: Sequence[Metric]) -> None:
+        """A birth is one message. If it is too large, it gives only names, and the values follow."""
+        if not self._node.is_born or self._fits(metrics):
+            self._node.publish("DBIRTH", metrics, device)
+            return
+        sizes = itertools.accumulate(size_of(_blank(metric)) for metric in metrics)
+        named = [_blank(m) for m, size in zip(metrics, sizes, strict=True) if size <= self._node.room_bytes]
+        if len(named) < len(metrics) and device not in self._too_wide:
+            self._too_wide.add(device)
+            self._store.report(
+                f"the birth of {device} lacks {len(metrics) - len(named):,} metrics, "
+                "since it would be larger than the broker takes; their values are still sent"
+            )
+        self._node.publish("DBIRTH", named, device)
+        self._publish_latest(device, [metric for metric in metrics if metric.value is not None])
 
     def _replay(self, device: str, metrics: list[Metric]) -> None:
-        """Sparkplug takes data only from a device that is born, so one that has gone returns for a moment."""
-        if device in self._latest:
-            self._node.publish("DDATA", metrics, device)
-            return
-        types = {metric.name: metric.type for metric in metrics}
-        self._node.publish("DBIRTH", [Metric(name, kind, None) for name, kind in types.items()], device)
-        self._node.publish("DDATA", metrics, device)
-        self._node.publish("DDEATH", (), device)
+        """Sparkplug takes only data that a birth has named, so a device that has gone returns briefly."""
+        latest = self._latest.get(device, {})
+        former = {m.name: m for m in metrics if m.name not in latest and m.name != names.BATCH}
+        if former:
+            latest.update({name: _blank(metric) for name, metric in former.items()})
+            self._birth(device, [_NO_BATCH, *latest.values()])
+        self._node.publish("DDATA", metrics, device, now_ms=self._store.stamps.today_ms())
+        if device not in self._latest:
+            self._node.publish("DDEATH", (), device)
+
+
+def _blank(metric: Metric) -> Metric:
+    return Metric(metric.name, metric.type, None)
 
 
 def _metric(name: str, value: str | int | float | Metric) -> Metric:

@@ -36,6 +36,7 @@ class Uplink:
         self._version = version("smcn")
         self._published, self._published_at = Outbox(), 0.0
         self._may_drain = asyncio.Event()
+        self._has_acks = settings.acks
         self.configure(settings)
 
     def configure(self, settings: GatewaySettings) -> None:
@@ -46,7 +47,8 @@ class Uplink:
     def birth(self) -> None:
         store = self._store
         self.node.is_born = False
-        self.records.begin(may_overtake=self._settings.acks)
+        self._has_acks = self._settings.acks
+        self.records.begin(may_overtake=self._has_acks)
         self.devices.batches.rewind()
         self._restate()
         texts = names.RECORD, names.COMMAND, names.RESULT, names.BATCH_ACK
@@ -81,10 +83,11 @@ class Uplink:
     def tick(self) -> None:
         batches = self.devices.batches
         batches.tick()
+        self._store.keep_date()
         if not self.node.is_clear:
             return
         for stream in (self.records, batches):
-            (stream.repeat if self._settings.acks else stream.presume)()
+            (stream.repeat if self._has_acks else stream.presume)()
         self.devices.catch_up()
         self._may_drain.set()
         if time.monotonic() - self._published_at >= STATUS_S and (outbox := self.outbox()) != self._published:
@@ -99,11 +102,11 @@ class Uplink:
             await (asyncio.sleep(0.001) if self.devices.batches.drain() else self._may_drain.wait())
 
     def outbox(self) -> Outbox:
-        counts, oldest_ms = self._store.counts, self._store.oldest_ms()
+        counts = self._store.counts
         return Outbox(
             records=counts.last + 1 - counts.first,
             values=counts.values,
-            age_s=0 if oldest_ms is None else max(0, (wall_ms() - oldest_ms) // 1000),
+            age_s=self._store.age_ms() // 1000,
             dropped_records=counts.dropped,
             dropped_values=counts.dropped_values,
             set_aside=counts.set_aside,

@@ -11,7 +11,16 @@ from msgspec.structs import replace
 from smcn_twin.model.ids import id_fault
 from smcn_wire.mqtt import Channel, Message
 from smcn_wire.payload import DataType, Metric, Payload, PayloadError, decode, encode, seq_of
-from smcn_wire.vocabulary import BD_SEQ, REBIRTH, HostState, from_json, sparkplug_topic, state_topic, to_json
+from smcn_wire.vocabulary import (
+    BD_SEQ,
+    MAX_MESSAGE_BYTES,
+    REBIRTH,
+    HostState,
+    from_json,
+    sparkplug_topic,
+    state_topic,
+    to_json,
+)
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +28,6 @@ REORDER_S = 2.0
 """How long a gap in `seq` may stay open, and the least time between two requests for a rebirth."""
 MAX_NODES = 10_000
 MAX_ALIASES = 1_000_000
-MAX_MESSAGE_BYTES = 2**20
 _VERBS = ("NBIRTH", "NDEATH", "NDATA", "DBIRTH", "DDEATH", "DDATA")
 
 
@@ -164,7 +172,8 @@ class PrimaryHost:
 
     def _count(self, node: _Node, seq: int) -> None:
         seq %= 256
-        if seq in node.missing:
+        # One that comes in its turn is of the next lap, and does not close the gap.
+        if seq in node.missing and seq != node.next_seq:
             node.missing.remove(seq)
             return
         if not node.missing:

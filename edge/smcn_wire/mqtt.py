@@ -5,7 +5,9 @@ while there is no connection: what must not be lost is numbered and sent again b
 """
 
 import asyncio
+import contextlib
 import logging
+import os
 import socket
 import ssl
 from typing import NamedTuple, Protocol
@@ -21,6 +23,7 @@ log = logging.getLogger(__name__)
 
 KEEPALIVE_S = 5
 RETRY_S = (0.05, 2.0)
+PARTING_S = 1.0
 CONGESTED_BYTES = 256 * 1024
 MAX_UNSENT_BYTES = 16 * 2**20
 MAX_READ_AT_ONCE = 256
@@ -60,11 +63,7 @@ async def keep_connected(broker: Broker, client_id: str, session: Session, asks_
     delay_s, complaint = RETRY_S[0], ""
     while True:
         began = asyncio.get_running_loop().time()
-        for version in (_V5, _V3) if asks_limit else (_V3,):
-            connection = _Connection(broker, client_id, session, version)
-            reason = await connection.run()
-            if connection.was_open or not connection.was_reached:
-                break
+        connection, reason = await _attempt(broker, client_id, session, asks_limit)
         if connection.was_open:
             complaint = ""
             if asyncio.get_running_loop().time() - began > RETRY_S[1]:
@@ -78,17 +77,34 @@ async def keep_connected(broker: Broker, client_id: str, session: Session, asks_
         delay_s = min(2 * delay_s, RETRY_S[1])
 
 
+async def _attempt(
+    broker: Broker, client_id: str, session: Session, asks_limit: bool
+) -> tuple["_Connection", str]:
+    """A broker without MQTT 5 refuses it, or hangs up at once and every time. A bad link does neither."""
+    loop = asyncio.get_running_loop()
+    for _ in range(2 if asks_limit else 0):
+        began, connection = loop.time(), _Connection(broker, client_id, session, _V5)
+        reason = await connection.run()
+        if connection.was_refused:
+            break
+        if connection.was_open or not connection.was_reached or loop.time() - began > RETRY_S[1]:
+            return connection, reason
+    connection = _Connection(broker, client_id, session, _V3)
+    return connection, await connection.run()
+
+
 class _Connection:
     def __init__(
         self, broker: Broker, client_id: str, session: Session, version: MQTTProtocolVersion
     ) -> None:
-        self.was_reached = self.was_open = False
+        self.was_reached = self.was_refused = self.was_open = False
         self._broker, self._session, self._will = broker, session, session.will()
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[str] = self._loop.create_future()
         self._inbox: list[Message] = []
         self._unsent_bytes = 0
         self._descriptor: int | None = None
+        self._parting: socket.socket | None = None
         self._client = client = Client(
             CallbackAPIVersion.VERSION2,
             f"{client_id}:{broker.suffix}",
@@ -134,9 +150,13 @@ class _Connection:
             return self._ended.result()
         finally:
             self.close()
-            wire.close()
-            if self.was_open:
-                self._session.closed()
+            with wire:
+                try:
+                    if self.was_open:
+                        self._session.closed()
+                except Exception:
+                    log.exception("the end of a connection could not be handled")
+                await self._part()
 
     def subscribe(self, topic: str, qos: int) -> None:
         self._client.subscribe(topic, qos)
@@ -157,10 +177,26 @@ class _Connection:
 
     def close(self) -> None:
         """Publish the will and leave. A broker that misses the DISCONNECT publishes the will itself."""
-        if not self._ended.done():
+        if self._descriptor is not None:
+            # paho closes its own socket as soon as it has written the DISCONNECT.
+            with contextlib.suppress(OSError):
+                self._parting = socket.socket(fileno=os.dup(self._descriptor))
             self._end("")
             self._client.publish(*self._will)
             self._client.disconnect()
+
+    async def _part(self) -> None:
+        """Let the broker hang up. Data for a closed socket brings a reset, which discards our last words."""
+        if self._parting is None:
+            return
+        with self._parting as wire, contextlib.suppress(OSError):
+            wire.setblocking(False)
+            async with asyncio.timeout(PARTING_S):
+                while self._client.socket() and self._client.want_write():
+                    self._client.loop_write()
+                    await asyncio.sleep(0.01)
+                while await self._loop.sock_recv(wire, 65536):
+                    pass
 
     def _end(self, reason: str) -> None:
         if self._descriptor is None:
@@ -172,12 +208,15 @@ class _Connection:
 
     def _on_connack(self, code: ReasonCode, properties: Properties | None) -> None:
         if code.is_failure:
+            self.was_refused = True
             self._end(f"it refused us ({code})")
         elif self._client.protocol == _V5:
             self._broker.announced_bytes = getattr(properties, "MaximumPacketSize", None)
 
     def _on_message(self, message: MQTTMessage) -> None:
-        self._inbox.append(Message(message.topic, bytes(message.payload), message.qos, message.retain))
+        # Not every broker checks that a topic is UTF-8.
+        with contextlib.suppress(UnicodeDecodeError):
+            self._inbox.append(Message(message.topic, bytes(message.payload), message.qos, message.retain))
 
     def _read(self) -> None:
         """The session is called outside paho's callbacks, where paho would hold back what it publishes."""

@@ -6,7 +6,16 @@ from typing import Any, Protocol, TypeVar
 
 from smcn_wire.mqtt import Channel, Message
 from smcn_wire.payload import DataType, Metric, Payload, PayloadError, Value, decode, encode, size_of
-from smcn_wire.vocabulary import BD_SEQ, REBIRTH, HostState, from_json, host_id, host_topic, sparkplug_topic
+from smcn_wire.vocabulary import (
+    BD_SEQ,
+    MAX_MESSAGE_BYTES,
+    REBIRTH,
+    HostState,
+    from_json,
+    host_id,
+    host_topic,
+    sparkplug_topic,
+)
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +39,7 @@ class EdgeNode:
         self.is_born = False
         self.host: str | None = host_id(site)
         """The primary host. With None, the node is born as soon as it is connected."""
-        self.room_bytes = USUAL_BYTES
-        """What the broker takes in metrics at once, as of the last connection."""
+        self._max_bytes = MAX_MESSAGE_BYTES
         self._site, self._name, self._application, self._wall_ms = site, name, application, wall_ms
         self._channel: Channel | None = None
         self._host: HostState | None = None
@@ -47,6 +55,13 @@ class EdgeNode:
     def is_clear(self) -> bool:
         """Whether it is born, and the broker keeps up with it."""
         return self.is_born and self._channel is not None and not self._channel.is_congested
+
+    @property
+    def room_bytes(self) -> int:
+        """What the broker and the host take in metrics at once, as last known."""
+        if self._channel:
+            self._max_bytes = min(self._channel.max_bytes, MAX_MESSAGE_BYTES)
+        return self._max_bytes - FRAME_BYTES
 
     def in_messages(self, items: Iterable[T], size: Callable[[Any], int] = size_of) -> Iterator[list[T]]:
         """As many in each as fit. One that fits no message comes by itself."""
@@ -69,7 +84,7 @@ class EdgeNode:
         self._channel = channel
         channel.subscribe(sparkplug_topic(self._site, "NCMD", self._name), 1)
         if self.host is None:
-            self._give_birth()
+            self._application.birth()
         else:
             channel.subscribe(host_topic(self.host), 1)
 
@@ -84,7 +99,7 @@ class EdgeNode:
                 elif self.is_born:
                     values = decode(message.payload).values()
                     if values.get(REBIRTH) is True:
-                        self._give_birth()
+                        self._application.birth()
                     self._application.command(values)
             except PayloadError as error:
                 log.warning("ignored a message on %s: %s", message.topic, error)
@@ -94,17 +109,16 @@ class EdgeNode:
         own = Metric(BD_SEQ, DataType.INT64, self._bd_seq), Metric(REBIRTH, DataType.BOOLEAN, False)
         self.publish("NBIRTH", (*own, *metrics))
 
-    def publish(self, verb: str, metrics: Iterable[Metric] = (), *device: str) -> None:
-        """Does nothing before the node's birth."""
+    def publish(
+        self, verb: str, metrics: Iterable[Metric] = (), *device: str, now_ms: int | None = None
+    ) -> None:
+        """Does nothing before the node's birth. `now_ms` is by the clock that has dated the metrics."""
         if self._channel and self.is_born:
-            payload = encode(Payload(self._wall_ms(), tuple(metrics), self._seq))
+            payload = encode(
+                Payload(self._wall_ms() if now_ms is None else now_ms, tuple(metrics), self._seq)
+            )
             self._seq = (self._seq + 1) % 256
             self._channel.publish(Message(sparkplug_topic(self._site, verb, self._name, *device), payload))
-
-    def _give_birth(self) -> None:
-        if self._channel:
-            self.room_bytes = self._channel.max_bytes - FRAME_BYTES
-            self._application.birth()
 
     def _on_state(self, state: HostState) -> None:
         if self._channel is None or (
@@ -113,7 +127,7 @@ class EdgeNode:
             return
         self._host = state
         if state.online:
-            self._give_birth()
+            self._application.birth()
         elif self.is_born:
             self.is_born = False
             self._channel.close()

@@ -12,6 +12,8 @@ from smcn_wire.payload import PayloadError, Value
 T = TypeVar("T")
 
 WIRE_FORMAT = 1
+MAX_MESSAGE_BYTES = 2**20
+"""The twin ignores a larger payload, so a gateway sends none."""
 
 BD_SEQ = "bdSeq"
 REBIRTH = "Node Control/Rebirth"

@@ -93,9 +93,13 @@ def scribble(path, page, rng):
         file.write(rng.randbytes(4096))
 
 
-@pytest.mark.parametrize("page", [0, 1, 2, 3, 9, 20, 50, 70])
+@pytest.mark.parametrize(
+    "page", [0, 1, 2, 3, b'"m5"', b'"m900"', b'"m1999"', b"d\n" + bytes(300)], ids=lambda p: str(p)[:9]
+)
 def test_a_damaged_page_costs_little_more_than_itself_and_the_file_is_kept(tmp_path, page):
     life = filled(tmp_path)
+    if isinstance(page, bytes):
+        page = (tmp_path / "gateway.sqlite").read_bytes().rindex(page) // 4096
     scribble(tmp_path / "gateway.sqlite", page, random.Random(page))
     damaged = (tmp_path / "gateway.sqlite").read_bytes()
     with closing(Store(tmp_path, "g")) as store:

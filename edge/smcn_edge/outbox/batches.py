@@ -4,6 +4,7 @@ So a healthy gateway writes no telemetry to its card, and a cut-off one writes i
 """
 
 import itertools
+import zlib
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ MAX_UNSTORED = 20_000
 LIVE_WINDOW, BACKLOG_WINDOW = 20_000, 10_000
 """Values that may be sent and not yet acknowledged. Each batch counts as one more."""
 READ_AT_ONCE = 250
+CHECK_BYTES = 4
 
 
 class Sample(Struct, array_like=True, omit_defaults=True, gc=False):
@@ -42,6 +44,7 @@ class _Batch(NamedTuple):
     device: str
     made_ms: int
     date_ms: int
+    """On the clock that has dated its metrics."""
     metrics: Sequence[Metric]
     at: float
 
@@ -83,7 +86,8 @@ class Batches:
         """Take a batch that fits a message. Returns its marker if it is to be published now."""
         number, self._next, stamps = self._next, self._next + 1, self._store.stamps
         made_ms = stamps.now()
-        self._unstored[number] = _Batch(device, made_ms, stamps.date_ms(made_ms), metrics, self._monotonic())
+        date_ms = stamps.latest.began_ms + stamps.latest.lasted_ms
+        self._unstored[number] = _Batch(device, made_ms, date_ms, metrics, self._monotonic())
         self._unstored_values += len(metrics)
         if self._unstored_values > MAX_UNSTORED:
             self.flush()
@@ -94,8 +98,8 @@ class Batches:
 
     def acknowledge(self, spans: Iterable[tuple[int, int]]) -> None:
         done = Ranges()
-        for span in spans:
-            done.add(*span)
+        for first, last in spans:
+            done.add(max(0, first), min(last, self._next - 1))
         for number in filter(done.__contains__, list(self._flights)):
             flight = self._flights.pop(number)
             self._load[flight.is_live] -= flight.weight
@@ -103,7 +107,7 @@ class Batches:
         for number in filter(done.__contains__, list(self._unstored)):
             self._unstored_values -= len(self._unstored.pop(number).metrics)
         if self._store.counts.values and (stored := [s for s in done.spans if s[0] < oldest_unstored]):
-            self._store.forget_batches([(max(0, first), min(last, self._next)) for first, last in stored])
+            self._store.forget_batches(stored)
 
     def tick(self) -> None:
         oldest = next(iter(self._unstored.values()), None)
@@ -158,12 +162,12 @@ class Batches:
     def _unpack(self, row: BatchRow) -> list[Metric]:
         """Nothing, if it cannot be sent as it is."""
         store, date_ms = self._store, self._store.stamps.date_ms(row.made_ms)
-        try:
-            metrics = [_metric(sample, date_ms) for sample in _DECODER.decode(row.samples)]
-        except (ValueError, TypeError):
-            store.set_aside(f"batch {row.number} of {row.device} is damaged", row.samples)
+        samples, check = row.samples[:-CHECK_BYTES], row.samples[-CHECK_BYTES:]
+        if check != _check(row._replace(samples=samples)):
+            store.set_aside(f"batch {row.number} of {row.device[:80]} is damaged", row.samples)
             store.forget_batches([(row.number, row.number)])
             return []
+        metrics = [_metric(sample, date_ms) for sample in _DECODER.decode(samples)]
         if sum(map(size_of, metrics)) <= self._node.room_bytes:
             return metrics
         # It was made before the broker's limit was known. The pieces get numbers after all that are stored.
@@ -193,7 +197,13 @@ def _row(number: int, batch: _Batch) -> BatchRow:
         )
         for m in batch.metrics
     ]
-    return BatchRow(number, batch.made_ms, batch.device, len(samples), msgspec.msgpack.encode(samples))
+    row = BatchRow(number, batch.made_ms, batch.device, len(samples), msgspec.msgpack.encode(samples))
+    return row._replace(samples=row.samples + _check(row))
+
+
+def _check(row: BatchRow) -> bytes:
+    """SQLite has no checksums, and a changed byte would be a wrong value, or one that cannot be sent."""
+    return zlib.crc32(msgspec.msgpack.encode(row)).to_bytes(CHECK_BYTES)
 
 
 def _metric(s: Sample, date_ms: int) -> Metric:

@@ -1,10 +1,12 @@
 """The gateway's one SQLite file, on a card that can fill up or rot.
 
 Its quota and a full disk are the same thing to a writer: the file may not grow, so something in it must go.
+Room for the file and for its log is taken from the disk before it is needed. So whatever else fills the disk,
+SQLite can always write its log, and empty it into the file.
 """
 
 import contextlib
-import logging
+import itertools
 import os
 import shutil
 import sqlite3
@@ -14,8 +16,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from smcn_wire.storage import DamageError, is_damage, is_disk_full, lock_state, open_database
-
-log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -35,20 +35,21 @@ FORMATS = (
 MB = 2**20
 LOG_BYTES = 5 * MB
 """SQLite starts its log over at 4 MB."""
-RESERVE_BYTES = 2 * LOG_BYTES
-"""Held in a file of its own until the disk fills: room for the log, and for emptying it into the file."""
+STEP_BYTES = MB
+"""The file takes this much ahead of what it holds, and always has half as much."""
+COPY_AT_ONCE = 200
+QUIET_S = 600.0
 
 
 class Disk:
     def __init__(self, directory: Path, quota_mb: int, on_trouble: Callable[[str], None]) -> None:
-        self.path, self._reserve = directory / "gateway.sqlite", directory / "reserve"
+        self.path, self._log = directory / "gateway.sqlite", directory / "gateway.sqlite-wal"
         self.is_full = False
         self.rebuilds = 0
         """How often a damaged file has been replaced by what could be read of it."""
         self._quota_mb, self._on_trouble = quota_mb, on_trouble
+        self._complain_at = 0.0
         self._lock = lock_state(self.path)
-        if self._free_bytes() < LOG_BYTES:
-            self._reserve.unlink(missing_ok=True)
         with contextlib.ExitStack() as undo:
             undo.callback(self._lock.close)
             try:
@@ -56,7 +57,6 @@ class Disk:
             except DamageError as error:
                 self._replace(error.args[-1])
             undo.pop_all()
-        self.tick()
 
     def read(self, query: str, *parameters: object) -> list[Any]:
         return self._mending(lambda: self._database.execute(query, parameters).fetchall())
@@ -67,69 +67,101 @@ class Disk:
         """One transaction. Raises sqlite3.Error if the disk fails, or is full when `make_room` gives up."""
 
         def attempt() -> T:
+            self._bound(ahead_bytes)
             self._database.execute(f"PRAGMA synchronous = {'FULL' if is_durable else 'NORMAL'}")
             with self._database as database:
                 return work(database)
 
-        has_checked_disk = False
+        ahead_bytes, has_emptied_log = STEP_BYTES, False
         while True:
             try:
                 return self._mending(attempt)
             except sqlite3.Error as error:
                 if not is_disk_full(error):
                     raise
-                if not has_checked_disk and (self._free_bytes() < MB or "IOERR" in error.sqlite_errorname):
-                    has_checked_disk = True
-                    self._stop_growing()
+                if not has_emptied_log and (self._free_bytes() < MB or "IOERR" in error.sqlite_errorname):
+                    has_emptied_log = True
+                    with contextlib.suppress(sqlite3.Error):
+                        self._database.execute("PRAGMA wal_checkpoint(RESTART)").fetchall()
+                elif not self.is_full and self._used_bytes() + ahead_bytes < self._quota_mb * MB:
+                    ahead_bytes *= 2
                 elif not make_room():
                     raise
 
     def set_quota(self, quota_mb: int) -> None:
         self._quota_mb = quota_mb
-        self._bound()
 
     def tick(self) -> None:
-        """Takes the reserve, and lets the file grow again, once the disk has room for both."""
-        if not self._reserve.exists() and self._free_bytes() > 2 * RESERVE_BYTES:
-            if _allocate(self._reserve, RESERVE_BYTES):
-                self.is_full = False
-                self._bound()
-            else:
-                self._reserve.unlink(missing_ok=True)
+        """Lets the file grow again once the disk has room."""
+        if self.is_full and self._free_bytes() > LOG_BYTES:
+            self.is_full = not _allocate(self._log, LOG_BYTES)
 
     def rebuild(self, cause: object) -> None:
         self._database.close()
+        self._file.close()
         self._replace(cause)
 
     def close(self) -> None:
+        """SQLite deletes its log. A second name keeps that room for the next start."""
+        spare = self.path.with_name("reserve")
+        with contextlib.suppress(OSError):
+            spare.unlink(missing_ok=True)
+            os.link(self._log, spare)
         self._database.close()
+        self._file.close()
+        with contextlib.suppress(OSError):
+            if not self._log.exists():
+                with spare.open("r+b", buffering=0) as file:
+                    # A log without its header is an empty one.
+                    file.write(bytes(32))
+                    os.fsync(file.fileno())
+                spare.rename(self._log)
+            spare.unlink(missing_ok=True)
         self._lock.close()
 
     def _open(self) -> None:
-        self._database = open_database(self.path, APPLICATION_ID, FORMATS, is_private=True)
+        self._database = database = open_database(self.path, APPLICATION_ID, FORMATS, is_private=True)
+        # It stays open, since closing any descriptor of a file gives up SQLite's lock on it.
+        self._file = self.path.open("r+b", buffering=0)
         # Otherwise some builds write zeros over each page that is freed.
-        self._database.execute("PRAGMA secure_delete = OFF")
-        self._bound()
+        database.execute("PRAGMA secure_delete = OFF")
+        self._page_bytes = self._pragma("page_size")
+        if not _allocate(self._log, LOG_BYTES):
+            self._note_full()
+        # SQLite gives back the end of the file that it has not used, but never a page that it has freed.
+        with contextlib.suppress(sqlite3.Error), database:
+            if self._pragma("page_count") * self._page_bytes < STEP_BYTES // 2:
+                self._bound(STEP_BYTES)
+                database.execute("INSERT INTO state VALUES ('room', zeroblob(?))", (STEP_BYTES // 2,))
+                database.execute("DELETE FROM state WHERE key = 'room'")
 
-    def _bound(self) -> None:
-        """SQLite takes a bound below the file's present size as that size."""
-        (page_bytes,) = self._database.execute("PRAGMA page_size").fetchone()
-        pages = 1 if self.is_full else self._quota_mb * MB // page_bytes
-        self._database.execute(f"PRAGMA max_page_count = {pages}")
+    def _bound(self, ahead_bytes: int) -> None:
+        """Keeps SQLite to room that the file has. It takes a bound below its present size as that size."""
+        quota_bytes, descriptor = self._quota_mb * MB, self._file.fileno()
+        wanted_bytes = min(quota_bytes, self._used_bytes() + ahead_bytes)
+        if not self.is_full and os.fstat(descriptor).st_size < wanted_bytes:
+            # More than is wanted, so that most transactions find it there.
+            size = min(quota_bytes, wanted_bytes + STEP_BYTES // 4)
+            if not _extend(descriptor, size):
+                self._note_full()
+        pages = min(quota_bytes, os.fstat(descriptor).st_size) // self._page_bytes
+        self._pragma(f"max_page_count = {max(1, pages)}")
+
+    def _pragma(self, text: str) -> int:
+        return int(self._database.execute(f"PRAGMA {text}").fetchall()[0][0])
+
+    def _used_bytes(self) -> int:
+        return (self._pragma("page_count") - self._pragma("freelist_count")) * self._page_bytes
 
     def _free_bytes(self) -> int:
         return shutil.disk_usage(self.path.parent).free
 
-    def _stop_growing(self) -> None:
-        if not self.is_full:
-            self._on_trouble("its disk is full, so its outbox cannot grow")
+    def _note_full(self) -> None:
         self.is_full = True
-        self._reserve.unlink(missing_ok=True)
-        with contextlib.suppress(sqlite3.Error):
-            self._database.execute("PRAGMA wal_checkpoint(RESTART)")
-        # Before whatever filled the disk takes this room too.
-        _allocate(Path(f"{self.path}-wal"), LOG_BYTES)
-        self._bound()
+        # A quota of the system's refuses room that the disk seems to have, again and again.
+        if time.monotonic() >= self._complain_at:
+            self._complain_at = time.monotonic() + QUIET_S
+            self._on_trouble("its disk is full, so its outbox cannot grow")
 
     def _mending(self, action: Callable[[], T]) -> T:
         try:
@@ -154,21 +186,42 @@ class Disk:
                 ("outbox", _readable(damaged, "outbox")),
                 ("batches", _readable(damaged, "batches")),
             ):
-                with contextlib.suppress(sqlite3.Error), self._database as database:
-                    for row in rows:
-                        database.execute(
-                            f"INSERT OR IGNORE INTO {table} VALUES (?{', ?' * (len(row) - 1)})", row
-                        )
+                with contextlib.suppress(sqlite3.Error):
+                    self._copy(table, rows)
         self.rebuilds += 1
         self._on_trouble(
             f"its outbox was damaged ({cause}); it is set aside as {aside.name}, and the rest is kept"
         )
 
+    def _copy(self, table: str, rows: Iterator[Any]) -> None:
+        """A few at a time, so that a disk without room for all keeps what fits."""
+        while some := list(itertools.islice(rows, COPY_AT_ONCE)):
+            self._bound(
+                STEP_BYTES
+                + 2 * sum(len(field) for row in some for field in row if isinstance(field, str | bytes))
+            )
+            with self._database as database:
+                database.executemany(
+                    f"INSERT OR IGNORE INTO {table} VALUES (?{', ?' * (len(some[0]) - 1)})", some
+                )
+
 
 def _allocate(path: Path, size: int) -> bool:
     try:
         with path.open("ab") as file:
-            os.posix_fallocate(file.fileno(), 0, size)
+            return _extend(file.fileno(), size)
+    except OSError:
+        return False
+
+
+def _extend(descriptor: int, size: int) -> bool:
+    """Whether the disk has given the room."""
+    try:
+        if (present := os.fstat(descriptor).st_size) < size:
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(descriptor, present, size - present)
+            else:
+                os.pwrite(descriptor, bytes(size - present), present)
     except OSError:
         return False
     return True

@@ -36,7 +36,7 @@ class Records:
         """The first of the live lane."""
         self._node, self._store, self._monotonic = node, store, monotonic
         self._live, self._backlog = _Lane(512), _Lane(128)
-        self._born_after = 0
+        self._born_after, self._is_overtaking = 0, False
         self._unconfirmed: deque[tuple[float, int]] = deque()
         self._set_aside: set[int] = set()
 
@@ -44,17 +44,18 @@ class Records:
         """Before a birth."""
         counts = self._store.counts
         self._born_after = counts.last
-        is_long = may_overtake and counts.last + 1 - counts.first > SHORT_BACKLOG
-        self.first_live = counts.last + 1 if is_long else counts.first
+        self._is_overtaking = may_overtake and counts.last + 1 - counts.first > SHORT_BACKLOG
+        self.first_live = counts.last + 1 if self._is_overtaking else counts.first
         self._live.acknowledged = self._live.sent = self.first_live - 1
         self._backlog.acknowledged = self._backlog.sent = counts.first - 1
         self._unconfirmed.clear()
 
     def acknowledge(self, number: int, is_live: bool) -> None:
-        if is_live:
-            self._advance(self._live, min(number, self._store.counts.last))
-        else:
+        if not is_live:
             self._store.acknowledge(number)
+        # Otherwise it is meant for an earlier birth, and would skip records that have not arrived.
+        elif self._is_overtaking:
+            self._advance(self._live, min(number, self._store.counts.last))
         self.send()
 
     def send(self) -> None:
@@ -105,7 +106,7 @@ class Records:
             metrics.append(metric)
         first = Metric(names.FIRST, DataType.INT64, store.counts.first)
         for chunk in self._node.in_messages(metrics):
-            self._node.publish("NDATA", [first, *chunk])
+            self._node.publish("NDATA", [first, *chunk], now_ms=store.stamps.today_ms())
 
 
 def _fault(number: int, metric: Metric, room_bytes: int) -> str | None:

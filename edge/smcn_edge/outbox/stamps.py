@@ -49,11 +49,23 @@ class Stamps:
         if number == 0:
             return stamp
         began_ms = self.latest.began_ms
+        if began_ms <= PLAUSIBLE_MS:
+            # Or earlier boots would fall before 1970, which Sparkplug cannot say.
+            began_ms += sum(boot.lasted_ms for boot in self.earlier)
         for boot in reversed(self.earlier):
             if boot.number < number:
                 break
             began_ms = boot.began_ms if boot.began_ms > PLAUSIBLE_MS else began_ms - boot.lasted_ms
         return max(0, began_ms + since_ms)
+
+    def today_ms(self) -> int:
+        """The present, as `date_ms` counts. From the two, a host with a better clock tells a value's age."""
+        return self.date_ms(self.now())
+
+    def age_ms(self, stamp: int) -> int:
+        """What is from an earlier boot is at least as old as this boot, whatever the clock says."""
+        age_ms = self.today_ms() - self.date_ms(stamp)
+        return max(age_ms, self.latest.lasted_ms if stamp // BOOT_MS < self.latest.number else 0)
 
 
 def uptime_ms() -> int:

@@ -26,7 +26,14 @@ log = logging.getLogger(__name__)
 BATCHES_A_RUN = 2**32
 """A batch is published before it is stored, so each start takes numbers that no earlier one can have used."""
 DROP_AT_ONCE = 200
+KEEP_AT_ONCE_BYTES = MB // 2
 MAX_SET_ASIDE_BYTES = 10 * MB
+
+
+# Damage can change the type of a field, and SQLite does not notice.
+_MADE, _SIZE = "CAST(coalesce(made_ms, 0) AS INTEGER)", "CAST(coalesce(size, 0) AS INTEGER)"
+_RECORD = f"number, {_MADE}, CAST(record AS TEXT)"
+_BATCH = f"number, {_MADE}, CAST(coalesce(device, '') AS TEXT), {_SIZE}, CAST(coalesce(samples, '') AS BLOB)"
 
 
 class Counts(Struct):
@@ -54,7 +61,7 @@ class Store:
     def __init__(self, directory: Path, gateway: str, quota_mb: int = 500) -> None:
         self.troubles: list[TroubleReport] = []
         """They join the records of the next commit."""
-        self.disk = Disk(directory, quota_mb, self._report)
+        self.disk = Disk(directory, quota_mb, self.report)
         self._gateway, self._rebuilds, self._is_dropping = gateway, 0, False
         self._saved = dict(self.disk.read("SELECT key, value FROM state"))
         self._saved_command: Command | None = None
@@ -64,12 +71,20 @@ class Store:
             raise InputError(self.disk.path, "", cause)
         try:
             self._load(self._saved)
+            if self.disk.rebuilds and not self._saved.keys() >= {"last", "first_batch"}:
+                # Numbers that the twin has seen in this life could be used again.
+                self._load({})
         except (msgspec.DecodeError, KeyError, TypeError, UnicodeDecodeError) as error:
             if not self.disk.rebuilds:
                 self.disk.rebuild(f"its state cannot be read: {error}")
             self._load({})
         self.counts.first_batch += BATCHES_A_RUN
-        self.commit([])
+        self._saved_began_ms = self.stamps.latest.began_ms
+        try:
+            self.commit([])
+        except sqlite3.Error as error:
+            self.close()
+            raise InputError(self.disk.path, "", f"cannot be written: {error}") from None
 
     def commit(self, reports: Iterable[Report]) -> None:
         """Store the reports together with the state that they describe. Does nothing if nothing is new."""
@@ -94,35 +109,48 @@ class Store:
             database.executemany("INSERT INTO outbox VALUES (?, ?, ?)", rows)
             counts.last += len(rows)
 
-        self._write(work, lambda: self._drop_batches() or self._drop_records(), state)
+        self._write(work, self._drop_oldest, state)
         self._saved_command = self.command
         if self._rebuilds != self.disk.rebuilds:
             self.commit([])
+
+    def keep_date(self) -> None:
+        """Once the clock has been set, a power cut must not take the date of what is stored."""
+        self.stamps.now()
+        if self.stamps.latest.began_ms != self._saved_began_ms:
+            self._write(lambda *_: None, self._drop_oldest)
+            self._saved_began_ms = self.stamps.latest.began_ms
 
     def acknowledge(self, number: int) -> None:
         self.counts.first = max(self.counts.first, min(number, self.counts.last) + 1)
 
     def records(self, start: int, end: int) -> list[tuple[int, int, str]]:
         """The number, stamp and JSON of those from `start` to `end`, both included."""
-        return self.disk.read("SELECT * FROM outbox WHERE number BETWEEN ? AND ? ORDER BY number", start, end)
+        query = f"SELECT {_RECORD} FROM outbox WHERE number BETWEEN ? AND ? ORDER BY number"
+        return self.disk.read(query, start, end)
 
     def keep_batches(self, rows: Sequence[BatchRow], in_place_of: int = 0) -> None:
         """Older values make room for them, but no record does."""
+        if len(rows) > 1 and sum(len(row.samples) + 40 for row in rows) > KEEP_AT_ONCE_BYTES:
+            self.keep_batches(rows[: len(rows) // 2], in_place_of)
+            self.keep_batches(rows[len(rows) // 2 :])
+            return
+        size = sum(row.size for row in rows)
 
         def work(database: sqlite3.Connection, counts: Counts) -> None:
-            counts.values += sum(row.size for row in rows) - _delete(database, in_place_of, in_place_of)
+            counts.values += size - _delete(database, in_place_of, in_place_of)
             database.executemany("INSERT INTO batches VALUES (?, ?, ?, ?, ?)", rows)
 
         try:
-            self._write(work, self._drop_batches)
+            self._write(work, lambda: self._drop_batches(max(DROP_AT_ONCE, size // 4)))
         except sqlite3.Error as error:
             if not is_disk_full(error):
                 raise
             self._note_drop()
-            self.counts.dropped_values += sum(row.size for row in rows)
+            self.counts.dropped_values += size
 
     def batches(self, after: int, most: int) -> list[BatchRow]:
-        query = "SELECT * FROM batches WHERE number > ? ORDER BY number LIMIT ?"
+        query = f"SELECT {_BATCH} FROM batches WHERE number > ? ORDER BY number LIMIT ?"
         return list(map(BatchRow._make, self.disk.read(query, after, most)))
 
     def forget_batches(self, spans: Iterable[tuple[int, int]]) -> None:
@@ -140,13 +168,17 @@ class Store:
             if file.tell() < MAX_SET_ASIDE_BYTES:
                 file.write(msgspec.json.encode({"what": what, "content": content}) + b"\n")
         self.counts.set_aside += 1
-        self._report(f"{what}; it is set aside in {path.name}")
+        self.report(f"{what}; it is set aside in {path.name}")
 
-    def oldest_ms(self) -> int | None:
-        """The date of the oldest record or batch."""
+    def report(self, text: str) -> None:
+        log.error("this gateway has trouble: %s", text)
+        self.troubles.append(TroubleReport(text))
+
+    def age_ms(self) -> int:
+        """Of the oldest record or batch."""
         stamps = [made_ms for _, made_ms, _ in self.records(self.counts.first, self.counts.first)]
         stamps += (row.made_ms for row in self.batches(0, 1))
-        return min(map(self.stamps.date_ms, stamps), default=None)
+        return max(map(self.stamps.age_ms, stamps), default=0)
 
     def close(self) -> None:
         self.disk.close()
@@ -170,6 +202,8 @@ class Store:
             ((values, newest),) = self.disk.read("SELECT total(size), coalesce(max(number), 0) FROM batches")
             ((first, last),) = self.disk.read("SELECT min(number), coalesce(max(number), 0) FROM outbox")
             counts = self.counts
+            ((kept,),) = self.disk.read("SELECT count(*) FROM outbox WHERE number >= ?", counts.first)
+            counts.dropped += max(0, counts.last + 1 - counts.first - kept)
             counts.dropped_values += max(0, counts.values - int(values))
             counts.values, counts.last = int(values), max(counts.last, last)
             counts.first = max(counts.first, first or counts.last + 1)
@@ -191,6 +225,10 @@ class Store:
             counts = replace(self.counts)
             database.execute("DELETE FROM outbox WHERE number < ?", (counts.first,))
             work(database, counts)
+            if counts.values < self.counts.values:
+                # Damage to a batch's size would otherwise leave values that never drain, or hide some.
+                has_any = database.execute("SELECT 1 FROM batches LIMIT 1").fetchone()
+                counts.values = max(1, counts.values) if has_any else 0
             boot = msgspec.json.encode(self.stamps.latest)
             changed = self._changed((state or {}) | asdict(counts) | {"boot": boot})
             database.executemany("REPLACE INTO state VALUES (?, ?)", changed.items())
@@ -199,16 +237,19 @@ class Store:
         self.counts, changed = self.disk.write(whole, make_room, is_durable)
         self._saved |= changed
 
-    def _drop_batches(self) -> bool:
+    def _drop_oldest(self) -> bool:
+        return self._drop_batches(DROP_AT_ONCE) or self._drop_records()
+
+    def _drop_batches(self, values: int) -> bool:
         def work(database: sqlite3.Connection, counts: Counts) -> None:
             dropped = _delete(database, 0, oldest[-1][0])
             counts.values -= dropped
             counts.dropped_values += dropped
 
         oldest, size = [], 0
-        for row in self.disk.read("SELECT number, size FROM batches ORDER BY number LIMIT ?", DROP_AT_ONCE):
+        for row in self.disk.read(f"SELECT number, {_SIZE} FROM batches ORDER BY number LIMIT ?", values):
             oldest.append(row)
-            if (size := size + row[1]) >= DROP_AT_ONCE:
+            if (size := size + row[1]) >= values:
                 break
         return bool(oldest) and self._drop(work)
 
@@ -229,16 +270,10 @@ class Store:
     def _note_drop(self) -> None:
         if not self._is_dropping:
             self._is_dropping = True
-            self._report(
-                "its outbox is full, and drops its oldest values, and after those its oldest records"
-            )
-
-    def _report(self, text: str) -> None:
-        log.error("this gateway has trouble: %s", text)
-        self.troubles.append(TroubleReport(text))
+            self.report("its outbox is full, and drops its oldest values, and after those its oldest records")
 
 
 def _delete(database: sqlite3.Connection, first: int, last: int) -> int:
     """Returns how many values those batches held."""
-    query = "DELETE FROM batches WHERE number BETWEEN ? AND ? RETURNING size"
+    query = f"DELETE FROM batches WHERE number BETWEEN ? AND ? RETURNING {_SIZE}"
     return sum(size for (size,) in database.execute(query, (first, last)))
