@@ -159,3 +159,12 @@ def test_aliases_are_resolved_and_noise_harms_nothing_after_it(host):
     birth = says("NBIRTH", 0, Metric("speed", DataType.INT32, 1, alias=9))
     host.session.received(birth + noise + says("NDATA", 1, Metric("", DataType.INT32, 2, alias=9)))
     assert host.updates[-1].payload.values() == {"speed": 2}
+
+
+def test_the_next_lap_of_seq_does_not_close_a_gap(host):
+    host.session.received(says("NBIRTH", 0))
+    for number in range(2, 1000):
+        host.now += REORDER_S / 900
+        host.session.received(says("NDATA", number % 256))
+    host.session.tick()
+    assert [command.values() for command in host.sent("NCMD")] == [{REBIRTH: True}]

@@ -126,14 +126,14 @@ class Disk:
         # Otherwise some builds write zeros over each page that is freed.
         database.execute("PRAGMA secure_delete = OFF")
         self._page_bytes = self._pragma("page_size")
-        if not _allocate(self._log, LOG_BYTES):
-            self._note_full()
         # SQLite gives back the end of the file that it has not used, but never a page that it has freed.
         with contextlib.suppress(sqlite3.Error), database:
             if self._pragma("page_count") * self._page_bytes < STEP_BYTES // 2:
                 self._bound(STEP_BYTES)
                 database.execute("INSERT INTO state VALUES ('room', zeroblob(?))", (STEP_BYTES // 2,))
                 database.execute("DELETE FROM state WHERE key = 'room'")
+        if not _allocate(self._log, LOG_BYTES):
+            self._note_full()
 
     def _bound(self, ahead_bytes: int) -> None:
         """Keeps SQLite to room that the file has. It takes a bound below its present size as that size."""
