@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import socket
+import subprocess
 import sysconfig
 import time
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,8 @@ from pathlib import Path
 from smcn_hil.process import child, last_words
 
 START_S = 20.0
+
+Running = contextlib.AbstractContextManager[subprocess.Popen[bytes]]
 
 
 class BrokerError(OSError):
@@ -37,6 +40,19 @@ def find_program(name: str) -> str | None:
 def embedded_broker(directory: Path, port: int = 0) -> Iterator[str]:
     """Yields its address."""
     port = port or free_port()
+    with embedded_process(directory, port):
+        yield f"mqtt://127.0.0.1:{port}"
+
+
+@contextlib.contextmanager
+def mosquitto(directory: Path, port: int = 0) -> Iterator[str]:
+    port = port or free_port()
+    with mosquitto_process(directory, port):
+        yield f"mqtt://127.0.0.1:{port}"
+
+
+def embedded_process(directory: Path, port: int) -> Running:
+    """For a caller that means to kill it."""
     store = json.dumps(str(directory / "nats"), ensure_ascii=False)
     lines = [
         "server_name: smcn",
@@ -45,13 +61,10 @@ def embedded_broker(directory: Path, port: int = 0) -> Iterator[str]:
         f"jetstream {{ store_dir: {store} }}",
         f'mqtt {{ listen: "127.0.0.1:{port}" }}',
     ]
-    with _broker("nats-server", lines, directory, port) as address:
-        yield address
+    return _broker("nats-server", lines, directory, port)
 
 
-@contextlib.contextmanager
-def mosquitto(directory: Path, port: int = 0) -> Iterator[str]:
-    port = port or free_port()
+def mosquitto_process(directory: Path, port: int) -> Running:
     lines = [
         f"listener {port} 127.0.0.1",
         f"user {getpass.getuser()}",
@@ -59,8 +72,7 @@ def mosquitto(directory: Path, port: int = 0) -> Iterator[str]:
         "set_tcp_nodelay true",
         "max_queued_messages 100000",
     ]
-    with _broker("mosquitto", lines, directory, port) as address:
-        yield address
+    return _broker("mosquitto", lines, directory, port)
 
 
 @contextlib.contextmanager
@@ -72,7 +84,7 @@ def secure_mosquitto(directory: Path, configuration: Path, port: int) -> Iterato
 
 
 @contextlib.contextmanager
-def _broker(name: str, lines: Sequence[str], directory: Path, port: int) -> Iterator[str]:
+def _broker(name: str, lines: Sequence[str], directory: Path, port: int) -> Iterator[subprocess.Popen[bytes]]:
     program = find_program(name)
     if program is None:
         raise BrokerError(f"{name} is not installed")
@@ -84,7 +96,7 @@ def _broker(name: str, lines: Sequence[str], directory: Path, port: int) -> Iter
             if process.poll() is not None or time.monotonic() > deadline:
                 raise BrokerError(f"{name} did not start: {last_words(log)}")
             time.sleep(0.02)
-        yield f"mqtt://127.0.0.1:{port}"
+        yield process
 
 
 def _is_listening(port: int) -> bool:

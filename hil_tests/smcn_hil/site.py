@@ -46,7 +46,7 @@ class Site:
         readers: Collection[str] = (),
     ) -> None:
         """`opcua` and `readers` name the machines that have an OPC UA server, and an RFID reader."""
-        self._site, self._broker, self._state = plant.site, broker, state
+        self._site, self._state = plant.site, state
         self.devices: dict[str, Device] = {}
         self.gateways: dict[str, subprocess.Popen[bytes]] = {}
         sections: defaultdict[str | None, list[str]] = defaultdict(list)
@@ -76,6 +76,8 @@ class Site:
                     sections[system].append(_table("[[reader]]", {**keys, "binds": True}))
             self._stack = stack.pop_all()
         self._sections = {name: sections[name] for name in plant.vertices if name in sections}
+        self.brokers = dict.fromkeys(self._sections, broker)
+        """Where each system's gateway finds the broker at its next start."""
 
     def __enter__(self) -> Self:
         return self
@@ -91,16 +93,19 @@ class Site:
 
     def start_gateway(self, system: str) -> None:
         """Also starts one again that has been killed."""
-        file = self._state / "gateways" / system / "gateway.toml"
+        file = self.file_of(system)
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(self._gateway_file(system), encoding="utf-8")
         self.gateways[system] = self._stack.enter_context(child([*SMCN, "edge", file], self.log_of(system)))
 
+    def file_of(self, system: str) -> Path:
+        return self._state / "gateways" / system / "gateway.toml"
+
     def log_of(self, system: str) -> Path:
-        return self._state / "gateways" / system / "gateway.log"
+        return self.file_of(system).with_suffix(".log")
 
     def _gateway_file(self, system: str) -> str:
-        own = {"format": 1, "id": system, "site": self._site, "broker": self._broker, "state": "."}
+        own = {"format": 1, "id": system, "site": self._site, "broker": self.brokers[system], "state": "."}
         return "\n".join(
             [_table("", own | {"warehouse": system == next(iter(self._sections))}), *self._sections[system]]
         )
