@@ -4,6 +4,7 @@ Run `python -m benchmarks.fault_to_command [embedded|mosquitto]`. Both ends are 
 The peer is what any such loop must pay: two bare messages through the broker, and five bare commits.
 """
 
+import itertools
 import queue
 import random
 import socket
@@ -12,6 +13,7 @@ import statistics
 import sys
 import time
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 
 from paho.mqtt.client import Client
@@ -25,8 +27,10 @@ from smcn_twin.files.address import broker_address
 FAULTS = 200
 QUIET_S = 0.06
 MAX_PAUSE_S = 0.1
+PATIENCE_S = 30
 # One more part than the product's first cell has machines, so that one machine always has a part waiting.
 FAULTED = {"block": ("c1", 3), "piston": ("c3", 4)}
+CELLS = tuple(cell for cell, _ in FAULTED.values())
 BACKGROUND_PRODUCT, BACKGROUND_STEPS = "head", 6
 
 
@@ -42,34 +46,51 @@ def come_to_rest(rig: Rig) -> None:
         time.sleep(0.005)
 
 
-def fault_times_ms(rig: Rig) -> list[float]:
-    devices = rig.site.bench.devices
-    commands: queue.SimpleQueue[tuple[float, Command]] = queue.SimpleQueue()
-    for device in devices.values():
-        device.on_command = lambda command: commands.put((time.perf_counter(), command))
-    times_ms, pauses = [], random.Random(0)
-    for number in range(FAULTS):
+def loaded_machine(rig: Rig, cell: str) -> str:
+    """One that has a running and a waiting part, once the twin and the vehicles have settled."""
+    devices, deadline = rig.site.bench.devices, time.monotonic() + PATIENCE_S
+    while time.monotonic() < deadline:
         come_to_rest(rig)
-        cell, _ = list(FAULTED.values())[number % len(FAULTED)]
         loads = Counter(part["place"] for part in rig.api.get("/parts").json()["parts"])
         machine = max(
             (name for name in devices if devices[name].vertex.parent == cell), key=loads.__getitem__
         )
-        if loads[machine] < 2 or not devices[machine].busy:
-            raise RuntimeError(f"{machine} has no waiting part")
+        is_still = not any(device.busy for device in devices.values() if device.vertex.kind == "vehicle")
+        if is_still and loads[machine] >= 2 and devices[machine].busy:
+            return machine
+    raise RuntimeError(f"no machine of {cell} has a waiting part")
+
+
+def place_orders(rig: Rig, background_operations: int) -> None:
+    quantities = {product: parts for product, (_, parts) in FAULTED.items()}
+    quantities[BACKGROUND_PRODUCT] = -(-background_operations // BACKGROUND_STEPS)
+    for product, quantity in quantities.items():
+        rig.api.post(
+            "/orders", json={"id": product, "product": product, "quantity": quantity}
+        ).raise_for_status()
+
+
+def fault_times_ms(rig: Rig, cells: Sequence[str] = CELLS) -> Iterator[float]:
+    """One fault after another, in each of the cells in turn."""
+    devices = rig.site.bench.devices
+    commands: queue.SimpleQueue[tuple[float, Command]] = queue.SimpleQueue()
+    for device in devices.values():
+        device.on_command = lambda command: commands.put((time.perf_counter(), command))
+    pauses = random.Random(0)
+    for cell in itertools.cycle(cells):
+        machine = loaded_machine(rig, cell)
         # At a fixed pace every fault would meet the twin's search for a better plan in the same phase.
         time.sleep(pauses.uniform(0, MAX_PAUSE_S))
         commands = queue.SimpleQueue()
         began = time.perf_counter()
         devices[machine].fail()
         while True:
-            at, command = commands.get(timeout=10)
+            at, command = commands.get(timeout=PATIENCE_S)
             if isinstance(command, Carry) and command.source == machine and command.target in devices:
                 break
-        times_ms.append(1000 * (at - began))
         come_to_rest(rig)
         devices[machine].repair()
-    return times_ms
+        yield 1000 * (at - began)
 
 
 def floor_ms(rig: Rig) -> float:
@@ -100,13 +121,8 @@ def floor_ms(rig: Rig) -> float:
 
 def measure(broker: str, background_operations: int) -> Row:
     with running_site(broker) as rig:
-        quantities = {product: parts for product, (_, parts) in FAULTED.items()}
-        quantities[BACKGROUND_PRODUCT] = -(-background_operations // BACKGROUND_STEPS)
-        for product, quantity in quantities.items():
-            rig.api.post(
-                "/orders", json={"id": product, "product": product, "quantity": quantity}
-            ).raise_for_status()
-        times_ms = fault_times_ms(rig)
+        place_orders(rig, background_operations)
+        times_ms = list(itertools.islice(fault_times_ms(rig), FAULTS))
         operations = len(rig.api.get("/plan").json()["operations"])
         text, p99_ms = latency(times_ms)
         return Row(
