@@ -5,6 +5,7 @@ import logging
 from msgspec import Raw, Struct, field
 from msgspec.structs import replace
 
+from smcn_cloud.bounds import bounded
 from smcn_cloud.twin import Write
 from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.mirror.events import GatewaySeen, Reported
@@ -98,4 +99,4 @@ class Session(Struct):
         is_new = isinstance(report, DeviceReport) and self.name not in seen.get(report.id, ())
         if is_new and sum(self.name in gateways for gateways in seen.values()) >= MAX_DEVICES:
             raise PayloadError(f"a gateway can have at most {MAX_DEVICES:,} machines and vehicles")
-        return report
+        return report and bounded(report)

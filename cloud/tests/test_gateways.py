@@ -7,13 +7,14 @@ import subprocess
 from unittest.mock import Mock
 
 import pytest
+from msgspec.structs import replace
 
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.journal import Journal
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
-from smcn_twin.model.plant import Plant
-from smcn_twin.model.report import DeviceReport
+from smcn_twin.model.plant import Plant, Service
+from smcn_twin.model.report import DeviceReport, TagReport
 from smcn_wire import vocabulary as names
 from smcn_wire.mqtt import Message
 from smcn_wire.payload import DataType, Metric, Payload, decode, encode
@@ -204,3 +205,33 @@ def test_a_gateway_past_its_limit_of_devices_is_told_so_and_keeps_the_rest(rig, 
     rig.say("NDATA", (names.RECORD, names.to_json(other)))
     assert rig.twin.mirror.equipment.online_devices == {"saw1"}
     assert "at most 1 machines and vehicles" in rig.journal.summaries(0, 9)[-1][1]
+
+
+def announcing(**changes):
+    return DeviceReport("new", "online", replace(machine("new", "saw"), **changes), "hall")
+
+
+@pytest.mark.parametrize(
+    ("report", "cause"),
+    [
+        (announcing(parent=""), "the parent of new: an id cannot be empty"),
+        (announcing(services=(Service("a"), Service("a", 2))), "announces a service twice"),
+        (announcing(services=(Service("a", energy=1e308),)), "a figure above the limit"),
+        (announcing(location=(0, -1e308)), "a figure above the limit"),
+        (announcing(buffer=2**70), "a figure above the limit"),
+        (TagReport("reader", "saw1", "0" * 1001, True), "limit of 1,000 characters"),
+    ],
+)
+def test_a_record_that_would_stop_the_twin_is_skipped_with_an_alarm(rig, report, cause):
+    rig.birth(last=0)
+    rig.say("NDATA", (names.RECORD, names.to_json(names.Record(1, report))))
+    (alarm,) = rig.twin.mirror.alarms.open.values()
+    assert cause in alarm.text
+    assert (rig.told(names.ACK), rig.twin.mirror.equipment.sightings) == ([1], {})
+
+
+def test_a_failure_counts_though_its_repair_time_is_absurd(rig):
+    rig.birth(last=0)
+    report = DeviceReport("saw1", "failed", machine("saw1", "saw"), "hall", repair_s=1.7e308)
+    rig.say("NDATA", (names.RECORD, names.to_json(names.Record(1, report))))
+    assert rig.twin.mirror.equipment.fault_of("saw1").report == replace(report, repair_s=None)
