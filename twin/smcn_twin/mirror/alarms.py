@@ -1,5 +1,6 @@
 """What needs a person. An alarm is open until it is acknowledged, or until its condition ends."""
 
+from collections import Counter
 from typing import Literal
 
 from msgspec import Struct
@@ -34,7 +35,7 @@ class Alarm(Struct, frozen=True):
 
 class Alarms(Struct):
     open: dict[int, Alarm] = {}
-    """Past MAX_ALARMS the oldest is left to the journal."""
+    """Past MAX_ALARMS the oldest of the commonest kind is left to the journal, so a flood hides no other."""
     conditions: dict[int, Concern] = {}
     """By alarm: those that still hold, acknowledged or not."""
     count: int = 0
@@ -56,5 +57,6 @@ class Alarms(Struct):
     def _add(self, alarm: Alarm) -> Alarm:
         self.count, self.open[alarm.id] = alarm.id, alarm
         if len(self.open) > MAX_ALARMS:
-            del self.open[next(iter(self.open))]
+            ((kind, _),) = Counter(each.concern.kind for each in self.open.values()).most_common(1)
+            del self.open[next(each.id for each in self.open.values() if each.concern.kind == kind)]
         return alarm

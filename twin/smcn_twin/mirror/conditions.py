@@ -1,5 +1,6 @@
 """The conditions that raise an alarm for as long as they hold."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from smcn_twin.mirror.alarms import MAX_ALARMS, Concern
@@ -11,8 +12,12 @@ from smcn_twin.mirror.state import Mirror
 def alarm_changes(mirror: Mirror, next_event: int) -> list[AlarmRaised | AlarmEnded]:
     """`next_event` is the id that the journal will give to the first of them."""
     holding, known = dict(_conditions(mirror)), mirror.alarms.conditions
-    alarmed = set(known.values())
-    new = [concern for concern in holding if concern not in alarmed][: max(0, MAX_ALARMS - len(known))]
+    alarmed, new = set(known.values()), []
+    counts = Counter(concern.kind for concern in alarmed if concern in holding)
+    for concern in holding:
+        if concern not in alarmed and counts[concern.kind] < MAX_ALARMS:
+            counts[concern.kind] += 1
+            new.append(concern)
     return [
         *(AlarmRaised(concern, holding[concern], n) for n, concern in enumerate(new, next_event)),
         *(AlarmEnded(alarm, concern) for alarm, concern in known.items() if concern not in holding),
