@@ -1,11 +1,13 @@
 """Orders tables."""
 
+import io
 from contextlib import suppress
 from datetime import datetime
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from openpyxl import Workbook
 
 from smcn_twin.errors import InputError
 from smcn_twin.files.orders import parse_orders
@@ -77,3 +79,32 @@ def test_any_bytes_give_sound_orders_or_an_input_error(at, cut, noise):
     with suppress(InputError):
         orders = read(decode(data[:at] + noise + data[at + cut :], "orders"), START, header="")
         assert all(order.quantity >= 1 and order.product == "bracket" for order in orders)
+
+
+def read_sheet(cell, value, number_format="General"):
+    book, data = Workbook(), io.BytesIO()
+    book.active.append(HEADER.strip().split(","))
+    book.active.append(["a", "bracket", 1])
+    book.active[cell], book.active[cell].number_format = value, number_format
+    book.save(data)
+    return parse_orders(data.getvalue(), "orders", PLANT, datetime.fromisoformat("2027-03-01"))
+
+
+@pytest.mark.parametrize(
+    ("cell", "name", "due"),
+    [
+        (("A2", 17, "00000"), "00017", None),
+        (("A2", 450.001), "450.001", None),
+        (("A2", "A7_x000D_\n"), "A7", None),
+        (("D2", datetime.fromisoformat("2027-03-02"), "yyyy-mm-dd hh:mm"), "a", 86_400),
+        (("D2", datetime.fromisoformat("2027-03-02"), '[$-th-TH]d"th" mmmm'), "a", 2 * 86_400),
+        (("A300000", None, "0.0"), "a", None),
+    ],
+)
+def test_a_workbook_is_read_as_it_shows(cell, name, due):
+    assert read_sheet(*cell) == [Order(name, "bracket", 1, due)]
+
+
+def test_a_formula_that_has_failed_is_not_taken_for_text():
+    with pytest.raises(InputError, match="line 2, column id: its formula has failed with #N/A"):
+        read_sheet("A2", "#N/A")

@@ -6,6 +6,7 @@ mark. What it cannot tell for certain, it refuses.
 
 import csv
 import io
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -19,6 +20,7 @@ from smcn_twin.files.text import UNREADABLE, UNREADABLE_CAUSE, ZIP_MARK, decode
 MAX_LINES = 250_000
 MAX_HEADER_LINE = 50
 _DELIMITERS = ",;\t|"
+_FAILED_FORMULAS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
 # Chinese and Japanese keyboards type full-width forms of ASCII; pasted text brings zero-width spaces.
 _PLAIN_FORMS = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | dict.fromkeys((0x200B, 0xFEFF))
 
@@ -46,6 +48,8 @@ class Row:
         text = self.cells.get(column, "")
         if UNREADABLE in text:
             raise self.place(column).fault(f"{quoted(text)} {UNREADABLE_CAUSE}")
+        if text in _FAILED_FORMULAS:
+            raise self.place(column).fault(f"its formula has failed with {text}")
         return text
 
     def amount(self, column: str) -> float:
@@ -72,7 +76,14 @@ def read_table(data: bytes, source: object, columns: Columns) -> list[Row]:
         headings = (set(map(_key, line.split(","))) for line in islice(io.StringIO(text), MAX_HEADER_LINE))
         return any(found.issuperset(map(_key, columns.required)) for found in headings)
 
-    return parse_table(sheet_text(data, source, has_table, MAX_LINES), source, columns)
+    numeric = set(map(_key, columns.numeric))
+    text = sheet_text(data, source, has_table, lambda heading: _key(heading) in numeric, MAX_LINES)
+    return parse_table(text, source, columns)
+
+
+def plain(text: str) -> str:
+    """As it is read from a cell."""
+    return _trim([unicodedata.normalize("NFC", text)])[0]
 
 
 def parse_table(text: str, source: object, columns: Columns) -> list[Row]:
