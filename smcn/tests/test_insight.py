@@ -25,6 +25,7 @@ cart = { system = "hall", services = [{ id = "go", process_s = 1 }] }
 [products]
 plate = { route = ["milling"] }
 bar = { route = ["milling", "sawing"] }
+-x = { route = ["milling"] }
 [weights]
 cost = 1
 time_s = 0
@@ -72,9 +73,13 @@ def test_a_preview_shows_what_other_weights_and_caps_would_do_and_changes_nothin
         5,
         9,
     )
-    assert [(p["before"]["cost"], p["after"]["cost"]) for p in hurried["products"]] == [(1, 9), (5, 13)]
+    assert [(p["before"]["cost"], p["after"]["cost"]) for p in hurried["products"]] == [
+        (1, 9),
+        (5, 13),
+        (1, 9),
+    ]
     capped = api.act("/goal/preview", **HURRY, caps={"cost": 2})
-    assert [p["after"] and p["after"]["cost"] for p in capped["products"]] == [1, None]
+    assert [p["after"] and p["after"]["cost"] for p in capped["products"]] == [1, None, 1]
     assert api.post("/goal/preview", json={"weights": dict.fromkeys(HURRY["weights"], 0)}).status_code == 422
     assert (api.read("/plan")["version"], api.read("/goal")["overridden"]) == (version, False)
 
@@ -158,6 +163,14 @@ def test_a_workbook_is_previewed_then_placed_and_the_export_comes_back_in_as_tex
         *("id", "o", "17", "'@SUM(A1)", "'=1+1")
     ]
     assert {row["outcome"] for row in upload(api, exported)["rows"]} == {"known"}
+
+
+def test_importing_an_export_doubles_no_order_however_it_was_spelt(api):
+    for name in ("\uff21\uff11", "\uff1dx", "e\u0301"):
+        api.order(name, "plate", 1)
+    api.order("precise", "-x", 1, due="2031-01-01T10:00:00.123456")
+    answer = upload(api, api.get("/orders.csv").content)
+    assert ({row["outcome"] for row in answer["rows"]}, answer["placed"]) == ({"known"}, 0)
 
 
 def test_an_operators_goal_holds_across_restarts_until_the_files_own_changes(tmp_path):

@@ -1,5 +1,6 @@
 """Products, and orders for them."""
 
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from functools import partial
 from typing import Annotated
@@ -15,6 +16,7 @@ from smcn_twin.mirror.decisions import OrderState, order_state
 from smcn_twin.mirror.events import OrderCancelled, OrderChanged, OrderPlaced
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.order import MAX_QUANTITY, Order
+from smcn_twin.model.plant import Product
 
 MAX_OPEN_ORDERS = 10_000
 
@@ -116,9 +118,8 @@ def routes(twin: Twin) -> APIRouter:
 
         `open` leaves out those that are done or cancelled. `before` gives only those, from before that order.
         """
-        return Orders(
-            orders=list(map(view, listed(twin, 0 if only_open else limit, find(before) if before else None)))
-        )
+        bookings = listed(twin, 0 if only_open else limit, find(before) if before else None)
+        return Orders(orders=list(order_views(mirror, bookings)))
 
     @router.post("/orders", status_code=201)
     async def place_order(new: NewOrder, response: Response) -> OrderView:
@@ -181,7 +182,23 @@ def listed(twin: Twin, limit: int, before: Booking | None = None) -> list[Bookin
 
 
 def order_view(mirror: Mirror, booking: Booking) -> OrderView:
-    order, (state, reason) = booking.order, order_state(mirror, booking)
+    return _view(booking, *order_state(mirror, booking))
+
+
+def order_views(mirror: Mirror, bookings: Iterable[Booking]) -> Iterator[OrderView]:
+    """The state of an order that waits its turn depends on every blocked part, so those alike share it."""
+    waiting: dict[tuple[Product, bool], tuple[OrderState, str | None]] = {}
+    for booking in bookings:
+        if booking.parts or not booking.is_open:
+            yield order_view(mirror, booking)
+            continue
+        if (key := (booking.product, booking.started)) not in waiting:
+            waiting[key] = order_state(mirror, booking)
+        yield _view(booking, *waiting[key])
+
+
+def _view(booking: Booking, state: OrderState, reason: str | None) -> OrderView:
+    order = booking.order
     due = None if order.due is None else iso(order.due)
     terms = {"id": order.id, "product": order.product, "quantity": order.quantity, "urgent": order.urgent}
     return OrderView.model_validate(

@@ -11,7 +11,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import BaseModel, Field
 
 from smcn_cloud.api.equipment import LiveGraph, graph_body
-from smcn_cloud.api.orders import OrderView, order_view
+from smcn_cloud.api.orders import OrderView, order_views
 from smcn_cloud.api.parts import PartView, part_view
 from smcn_cloud.api.plan import PlanView, RepairView, plan_view
 from smcn_cloud.clock import iso
@@ -136,5 +136,5 @@ def _moment(past: Past, at: float | None, now: float) -> bytes:
         mirror = past.at(at)
         body |= {"at": iso(at), "graph": graph_body(mirror), "plan": plan_view(mirror, at)}
         body["parts"] = [part_view(mirror, each) for each in mirror.book.in_order()]
-        body["orders"] = [order_view(mirror, each) for each in mirror.book.open.values()]
+        body["orders"] = list(order_views(mirror, mirror.book.open.values()))
     return msgspec.json.encode(body, enc_hook=BaseModel.model_dump)

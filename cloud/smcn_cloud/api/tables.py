@@ -3,6 +3,8 @@
 import asyncio
 import csv
 import io
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -10,18 +12,19 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from smcn_cloud.api.orders import MAX_OPEN_ORDERS, check_id, listed, order_view
+from smcn_cloud.api.orders import MAX_OPEN_ORDERS, check_id, listed, order_views
 from smcn_cloud.clock import iso
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
 from smcn_twin.files.orders import COLUMNS, order_of, parse_moment
-from smcn_twin.files.table import Row, read_table
+from smcn_twin.files.table import Row, plain, read_table
 from smcn_twin.mirror.events import OrderPlaced
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Plant
 
 EXPORTED = ("id", "product", "quantity", "due", "urgent", "state", "done", "reason")
 MAX_EXPORTED_CLOSED = 10_000
+MAX_ROWS = MAX_OPEN_ORDERS + MAX_EXPORTED_CLOSED
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
@@ -58,8 +61,11 @@ def routes(twin: Twin) -> APIRouter:
     ) -> Imported:
         """The body is a CSV, TSV or xlsx file. All of its orders are placed, or none."""
         plant, data = mirror.equipment.plant, await request.body()
+        # Reading a table evens out full-width letters and accents, which must not double an exported order.
+        known = {booking.order.id for booking in listed(twin, MAX_EXPORTED_CLOSED)}
+        spellings = {read_as: each for each in sorted(known) if (read_as := plain(each)) not in known}
         try:
-            read = await asyncio.to_thread(_read, data, name, plant, _zone(zone))
+            read = await asyncio.to_thread(_read, data, name, plant, _zone(zone), spellings)
         except InputError as error:
             raise HTTPException(422, str(error)) from None
         rows = [_judge(twin, line, order) for line, order in read]
@@ -79,8 +85,7 @@ def routes(twin: Twin) -> APIRouter:
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(EXPORTED)
-        for booking in listed(twin, MAX_EXPORTED_CLOSED):
-            view = order_view(mirror, booking)
+        for view in order_views(mirror, listed(twin, MAX_EXPORTED_CLOSED)):
             writer.writerow(_cell(getattr(view, key)) for key in EXPORTED)
         headers = {"Content-Disposition": 'attachment; filename="orders.csv"'}
         # Without the mark, Excel takes it for the local code page.
@@ -96,6 +101,10 @@ def _cell(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
+def _uncell(text: str) -> str:
+    return text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA_STARTS) else text
+
+
 def _zone(name: str) -> tzinfo:
     try:
         return UTC if name == "UTC" else ZoneInfo(name)
@@ -103,13 +112,15 @@ def _zone(name: str) -> tzinfo:
         raise HTTPException(422, f"there is no time zone {name[:60]!r}") from None
 
 
-def _read(data: bytes, name: str, plant: Plant, zone: tzinfo) -> list[tuple[int, Order | str]]:
+def _read(
+    data: bytes, name: str, plant: Plant, zone: tzinfo, spellings: Mapping[str, str]
+) -> list[tuple[int, Order | str]]:
     rows, lines, read = read_table(data, name, COLUMNS), dict[str, int](), list[tuple[int, Order | str]]()
-    if not 0 < len(rows) <= MAX_OPEN_ORDERS:
-        raise InputError(name, "", f"must have from 1 to {MAX_OPEN_ORDERS:,} rows below its header")
-    for row in rows:
+    if not 0 < len(rows) <= MAX_ROWS:
+        raise InputError(name, "", f"must have from 1 to {MAX_ROWS:,} rows below its header")
+    for row in (replace(row, cells={key: _uncell(x) for key, x in row.cells.items()}) for row in rows):
         try:
-            order = order_of(row, _id(row), plant, _due(row, zone))
+            order = order_of(row, _id(row, spellings), plant, _due(row, zone))
             if lines.setdefault(order.id, row.line) != row.line:
                 raise row.place("id").fault(f"{order.id!r} is in row {lines[order.id]} already")
             read.append((row.line, order))
@@ -119,10 +130,10 @@ def _read(data: bytes, name: str, plant: Plant, zone: tzinfo) -> list[tuple[int,
     return read
 
 
-def _id(row: Row) -> str:
+def _id(row: Row, spellings: Mapping[str, str]) -> str:
     text = row.text("id")
     try:
-        return check_id(text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA_STARTS) else text)
+        return check_id(spellings.get(text, text))
     except ValueError as error:
         raise row.place("id").fault(str(error)) from None
 
@@ -142,8 +153,13 @@ def _due(row: Row, zone: tzinfo) -> float | None:
 def _judge(twin: Twin, line: int, order: Order | str) -> RowView:
     if isinstance(order, str):
         return RowView(row=line, order=None, outcome="error", error=order)
-    due, booking = None if order.due is None else iso(order.due), twin.booking(order.id)
-    terms = Terms(id=order.id, product=order.product, quantity=order.quantity, due=due, urgent=order.urgent)
-    if booking and order not in (booking.order, booking.as_placed):
+    terms, booking = _terms(order), twin.booking(order.id)
+    if booking and terms not in map(_terms, (booking.order, booking.as_placed)):
         return RowView(row=line, order=terms, outcome="error", error="id: this order exists with other terms")
     return RowView(row=line, order=terms, outcome="known" if booking else "new")
+
+
+def _terms(order: Order) -> Terms:
+    """With the due date as the export has it, to the millisecond."""
+    due = None if order.due is None else iso(order.due)
+    return Terms(id=order.id, product=order.product, quantity=order.quantity, due=due, urgent=order.urgent)
