@@ -115,6 +115,13 @@ class _Connection(H11Protocol):
         self._deadline.cancel()
         super().connection_lost(exc)
 
+    def shutdown(self) -> None:
+        """Closing TLS waits for the client's answer, which an idle one does not give."""
+        if self.cycle is None or self.cycle.response_complete:
+            self.transport.abort()
+        else:
+            super().shutdown()
+
     def _drop_if_slow(self) -> None:
         if self.cycle is None or self.cycle.response_complete or self.cycle.more_body:
             # Unlike an abort, this lets a slow reader have the rest of its last answer.

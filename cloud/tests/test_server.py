@@ -201,6 +201,14 @@ def test_a_reload_swaps_the_certificate(web, tmp_path):
         assert httpx.get(url, verify=trust_new, trust_env=False).status_code == 401
 
 
+def test_an_idle_browser_does_not_hold_up_a_stop(web, tmp_path, caplog):
+    files, trust = certify(tmp_path / "tls")
+    with ExitStack() as outlasting, serve(replace(web, **files), trust) as api:
+        idle = outlasting.enter_context(httpx.Client(verify=trust, trust_env=False))
+        assert idle.get(f"{api.base_url}session").status_code == 401
+    assert "graceful shutdown exceeded" not in caplog.text
+
+
 def test_streams_and_headers_are_bounded(monkeypatch):
     monkeypatch.setattr(guard, "MAX_STREAMS", 2)
     with serve(WebSettings()) as api:
