@@ -15,9 +15,10 @@ from smcn_twin.improver import improve
 from smcn_twin.mirror import decisions
 from smcn_twin.mirror.appraisal import appraise
 from smcn_twin.mirror.events import Planned
-from smcn_twin.model.plan import Plan
+from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.shop import Shop
 from smcn_twin.planner import Planner
+from smcn_twin.quarantine import CONTRADICTED, plan_around
 from smcn_twin.schedule.check import violations
 from smcn_twin.schedule.problem import Problem, Schedule, Stop
 from smcn_twin.schedule.solve import solve
@@ -51,11 +52,16 @@ class Planning:
                 twin.is_answering = True
                 shop = await self._answer()
                 twin.is_answering = False
-                if shop and await self._appraise() and shop.plant.search_s and twin.mirror.plan.operations:
+                if shop and await self._appraise() and shop.plant.search_s and self._is_searchable:
                     await self._improve(shop)
         finally:
             twin.outdated.set()
             self._thread.shutdown()
+
+    @property
+    def _is_searchable(self) -> bool:
+        plan = self._twin.mirror.plan
+        return bool(plan.operations) and CONTRADICTED not in plan.blocked.values()
 
     async def _answer(self) -> Shop | None:
         """The snapshot, if its plan has gone out."""
@@ -65,7 +71,7 @@ class Planning:
         twin.outdated.clear()
         shop = decisions.snapshot(mirror, twin.clock.now())
         try:
-            plan = await loop.run_in_executor(self._thread, self._planner.plan, shop, mirror.plan, causes)
+            plan = await loop.run_in_executor(self._thread, self._plan, shop, mirror.plan, causes)
         except Exception:
             log.exception("no plan could be made; the gateways keep the last one")
             twin.is_answering = False
@@ -78,6 +84,13 @@ class Planning:
                 return shop
         twin.add_causes(causes)
         return None
+
+    def _plan(self, shop: Shop, previous: Plan, causes: list[Cause]) -> Plan:
+        try:
+            return self._planner.plan(shop, previous, causes)
+        except Exception:
+            log.exception("the planner has failed, and tries again without the parts that cause it")
+        return plan_around(self._planner, shop, previous, causes)
 
     async def _appraise(self) -> bool:
         """Pause, and journal the plan's KPIs. Say whether it still stands."""

@@ -1,5 +1,6 @@
 """`smcn edge`: the gateway."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -25,9 +26,12 @@ def edge(file: Annotated[Path, typer.Argument(metavar="GATEWAY.toml")], as_json:
             f"Gateway {settings.id} of site {settings.site}, broker {settings.broker}. Ctrl-C stops it.",
             flush=True,
         )
+
+    def reload() -> None:
+        gateway.reconfigure(load_settings(file))
+        logging.getLogger(__name__).info("the gateway file is reloaded")
+
     try:
-        run_until_stopped(
-            gateway.run(), settings.state, reload=lambda: gateway.reconfigure(load_settings(file))
-        )
+        run_until_stopped(gateway.run(), settings.state, reload=reload)
     finally:
         store.close()

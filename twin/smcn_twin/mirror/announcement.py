@@ -53,7 +53,7 @@ def announced_vertices(
 def _check(vertex: Vertex, system: str) -> None:
     if not vertex.is_device:
         raise ValueError(f"a {vertex.kind} cannot have a controller")
-    for name in (vertex.id, vertex.parent or system, system):
+    for name in (vertex.id, system if vertex.parent is None else vertex.parent, system):
         if fault := "the warehouse's id is reserved" if name == WAREHOUSE else id_fault(name):
             raise ValueError(fault)
     for service in vertex.services:
