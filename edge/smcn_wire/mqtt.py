@@ -50,7 +50,7 @@ class Channel(Protocol):
 class Session(Protocol):
     """What is said over a connection. An exception in any of these costs the connection, and no more."""
 
-    def will(self) -> Message:
+    def will(self) -> Message | None:
         """Called before each attempt. It is also published before a deliberate disconnect."""
 
     def opened(self, channel: Channel) -> None: ...
@@ -80,17 +80,34 @@ async def keep_connected(broker: Broker, client_id: str, session: Session, asks_
 async def _attempt(
     broker: Broker, client_id: str, session: Session, asks_limit: bool
 ) -> tuple["_Connection", str]:
-    """A broker without MQTT 5 refuses it, or hangs up at once and every time. A bad link does neither."""
-    loop = asyncio.get_running_loop()
-    for _ in range(2 if asks_limit else 0):
-        began, connection = loop.time(), _Connection(broker, client_id, session, _V5)
-        reason = await connection.run()
-        if connection.was_refused:
-            break
-        if connection.was_open or not connection.was_reached or loop.time() - began > RETRY_S[1]:
+    """A broker without MQTT 5 may just hang up, as a bad link does. A probe in MQTT 3 tells them apart."""
+
+    async def run(version: MQTTProtocolVersion, session: Session) -> tuple[_Connection, str]:
+        connection = _Connection(broker, client_id, session, version)
+        return connection, await connection.run()
+
+    for has_probed in (False, True) if asks_limit else ():
+        connection, reason = await run(_V5, session)
+        if connection.was_open or not connection.was_reached:
             return connection, reason
-    connection = _Connection(broker, client_id, session, _V3)
-    return connection, await connection.run()
+        if connection.was_refused or has_probed:
+            break
+        if not (await run(_V3, _Probe()))[0].was_open:
+            return connection, reason
+    return await run(_V3, session)
+
+
+class _Probe:
+    """Leaves as soon as it is let in. It has no will, since it must change nothing."""
+
+    def will(self) -> None:
+        return None
+
+    def opened(self, channel: Channel) -> None:
+        channel.close()
+
+    def received(self, messages: list[Message]) -> None: ...
+    def closed(self) -> None: ...
 
 
 class _Connection:
@@ -112,7 +129,8 @@ class _Connection:
             reconnect_on_failure=False,
         )
         broker.prepare(client)
-        client.will_set(*self._will)
+        if self._will:
+            client.will_set(*self._will)
         client.on_connect = lambda _client, _data, _flags, code, properties: self._on_connack(
             code, properties
         )
@@ -182,7 +200,8 @@ class _Connection:
             with contextlib.suppress(OSError):
                 self._parting = socket.socket(fileno=os.dup(self._descriptor))
             self._end("")
-            self._client.publish(*self._will)
+            if self._will:
+                self._client.publish(*self._will)
             self._client.disconnect()
 
     async def _part(self) -> None:

@@ -1,13 +1,14 @@
 """Two processes that want one name, on real brokers."""
 
 import asyncio
+from unittest.mock import Mock
 
 import pytest
 
 from edge.tests.listener import listening
 from smcn_wire.broker import Broker
 from smcn_wire.claim import keep_connected_as
-from smcn_wire.mqtt import Message
+from smcn_wire.mqtt import Message, keep_connected
 
 TOPIC = "smcn/v1/site/claim/g"
 
@@ -67,4 +68,32 @@ def test_the_claim_of_a_box_that_lost_power_keeps_nobody_out(broker, monkeypatch
     monkeypatch.setattr("smcn_wire.claim.ANSWER_S", 0.2)
     with listening(broker) as client:
         client.publish(TOPIC, '{"instance": "dead", "since_ms": 1}', 1, retain=True).wait_for_publish()
+    asyncio.run(asyncio.wait_for(scenario(), 60))
+
+
+@pytest.mark.parametrize(
+    ("hangs_up_on", "versions"), [({0}, [5, 4, 5]), ({0, 1, 2}, [5, 4, 5, 4, 5]), ({0, 2}, [5, 4, 5, 4])]
+)
+def test_mqtt_5_is_given_up_only_if_it_fails_on_a_link_that_has_just_worked(hangs_up_on, versions):
+    """Only MQTT 5 tells the broker's packet limit."""
+    seen = []
+
+    async def answer(reader, writer):
+        connect = await reader.read(4096)
+        seen.append(connect[connect.index(b"MQTT") + 4])
+        if len(seen) - 1 not in hangs_up_on:
+            writer.write(b"\x20\x03\0\0\0" if seen[-1] == 5 else b"\x20\x02\0\0")
+            await reader.read(4096)
+        writer.close()
+
+    async def scenario():
+        async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
+            opened = asyncio.Event()
+            session = Mock(will=lambda: Message("gone", b""), opened=lambda _: opened.set())
+            broker = Broker(f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}")
+            task = asyncio.create_task(keep_connected(broker, "g", session, asks_limit=True))
+            await opened.wait()
+            assert seen == versions
+            task.cancel()
+
     asyncio.run(asyncio.wait_for(scenario(), 60))
