@@ -6,13 +6,14 @@ from msgspec import Raw, Struct, field
 from msgspec.structs import replace
 
 from smcn_cloud.bounds import bounded
+from smcn_cloud.history.arrival import SKEW_MS
 from smcn_cloud.twin import Write
 from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.mirror.events import GatewaySeen, Reported
 from smcn_twin.model.ranges import Ranges
 from smcn_twin.model.report import DeviceReport, Report, TroubleReport
 from smcn_wire import vocabulary as names
-from smcn_wire.payload import DataType, Metric, Payload, PayloadError
+from smcn_wire.payload import DataType, Metric, Payload, PayloadError, wall_ms
 from smcn_wire.vocabulary import Command, Outbox, Record, from_json
 
 log = logging.getLogger(__name__)
@@ -68,8 +69,11 @@ class Session(Struct):
         self.outbox = replace(self.outbox, **figures)
         for metric in payload.metrics:
             if metric.name == names.RECORD and metric.value is not None:
-                # The gateway's clock may be wrong, but the difference of two of its readings is not.
+                # The gateway's clock may be wrong, but the difference of two of its readings is not,
+                # unless it has forgotten the date in between.
                 age_ms = (payload.timestamp_ms or 0) - (metric.timestamp_ms or payload.timestamp_ms or 0)
+                if age_ms < -SKEW_MS:
+                    age_ms = wall_ms() - (metric.timestamp_ms or 0)
                 if event := self._accept(metric, equipment):
                     write(event, max(0, age_ms) / 1000)
         if not self.is_current and self.live_cursor >= self.restated:

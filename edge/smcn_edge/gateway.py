@@ -61,7 +61,10 @@ class Gateway:
         jobs: list[Job] = [
             ("ports", partial(supervise, self._ports, self._drive_port)),
             ("backlog", self._uplink.keep_draining),
-            ((broker.identity, settings.warehouse, self._uplink.node.host), partial(self._connect, broker)),
+            (
+                (broker.identity, settings.warehouse, settings.acks, settings.host),
+                partial(self._connect, broker),
+            ),
             *((server, partial(self._drive_server, server)) for server in settings.servers),
         ]
         if settings.port is not None:

@@ -109,6 +109,4 @@ async def test_what_is_stored_in_1970_gets_its_true_time(rig, first_boot_learns,
     await rig.has_all_once(edge)
     values, records = errors_s(cloud, edge)
     assert values == pytest.approx([0, 0], abs=5)
-    # The twin takes only a record's age, and a gateway that has forgotten the date cannot tell that.
-    if second_boot_learns or not first_boot_learns:
-        assert records == pytest.approx([0, 0], abs=5)
+    assert records == pytest.approx([0, 0], abs=5)
