@@ -9,6 +9,7 @@ beside the engine factory's five. What counts is what a second reader finds in t
 """
 
 import itertools
+import re
 import sys
 import time
 from collections.abc import Iterator
@@ -58,6 +59,12 @@ def committed_between(rig: Rig, first: int, last: int) -> tuple[int, int]:
     return int(values), devices
 
 
+def repeated(rig: Rig) -> float:
+    """Values that the twin has read and dropped since it started, because they came twice."""
+    metrics = rig.api.get(rig.api.base_url.join("/metrics")).text
+    return float(re.findall(r"^smcn_history_values_duplicate_total (.+)", metrics, re.MULTILINE)[0])
+
+
 def under_load(broker: str, channels: int, round_trip_s: float = 0.0, has_goal: bool = True) -> Iterator[Row]:
     with running_site(broker, round_trip_s=round_trip_s) as rig:
         place_orders(rig, OPERATIONS)
@@ -71,13 +78,15 @@ def under_load(broker: str, channels: int, round_trip_s: float = 0.0, has_goal: 
             times_ms = list(itertools.islice(in_time, FAULTS))
             last, span_s = last_committed(rig), time.monotonic() - began
             twin_s, *gateways_s = (cpu_s(each) - s for each, s in zip(processes, before_s, strict=True))
+        repeats = repeated(rig)
         values, devices = committed_between(rig, first, last)
         bare, floor = bare_cost(rig, channels, 100_000), floor_ms(rig)
     case = f"{channels} values a message, {1000 * round_trip_s:.0f} ms round trip, {broker} broker"
     yield Row(
         f"committed of {OFFERED_PER_S:,} values/s; {case}",
         f"≥ {GOAL_PER_S:,}/s from {DEVICES:,} devices" if has_goal else "",
-        f"{values / span_s:,.0f}/s from {devices:,}; twin {twin_s / span_s:.0%} of a core with its planning, "
+        f"{values / span_s:,.0f}/s from {devices:,}, and {repeats:,.0f} sent twice; "
+        f"twin {twin_s / span_s:.0%} of a core with its planning, "
         f"{1e6 * twin_s / values:.1f} µs a value; gateways {sum(gateways_s) / span_s:.0%}; "
         f"bare paho and SQLite {1e6 * bare.subscriber_cpu_s:.1f} µs a value",
         not has_goal or (values / span_s >= GOAL_PER_S and devices == DEVICES),
