@@ -27,7 +27,7 @@ from smcn_twin.files.address import broker_address
 FAULTS = 200
 QUIET_S = 0.06
 MAX_PAUSE_S = 0.1
-PATIENCE_S = 30
+STUCK_S, PATIENCE_S = 0.1, 30
 # One more part than the product's first cell has machines, so that one machine always has a part waiting.
 FAULTED = {"block": ("c1", 3), "piston": ("c3", 4)}
 CELLS = tuple(cell for cell, _ in FAULTED.values())
@@ -46,7 +46,7 @@ def come_to_rest(rig: Rig) -> None:
         time.sleep(0.005)
 
 
-def loaded_machine(rig: Rig, cell: str) -> str:
+def loaded_machine(rig: Rig, cell: str, pauses: random.Random) -> str:
     """One that has a running and a waiting part, once the twin and the vehicles have settled."""
     devices, deadline = rig.site.bench.devices, time.monotonic() + PATIENCE_S
     while time.monotonic() < deadline:
@@ -55,6 +55,8 @@ def loaded_machine(rig: Rig, cell: str) -> str:
         machine = max(
             (name for name in devices if devices[name].vertex.parent == cell), key=loads.__getitem__
         )
+        # At a fixed pace every fault would meet the twin's search for a better plan in the same phase.
+        time.sleep(pauses.uniform(0, MAX_PAUSE_S))
         is_still = not any(device.busy for device in devices.values() if device.vertex.kind == "vehicle")
         if is_still and loads[machine] >= 2 and devices[machine].busy:
             return machine
@@ -78,14 +80,21 @@ def fault_times_ms(rig: Rig, cells: Sequence[str] = CELLS) -> Iterator[float]:
         device.on_command = lambda command: commands.put((time.perf_counter(), command))
     pauses = random.Random(0)
     for cell in itertools.cycle(cells):
-        machine = loaded_machine(rig, cell)
-        # At a fixed pace every fault would meet the twin's search for a better plan in the same phase.
-        time.sleep(pauses.uniform(0, MAX_PAUSE_S))
+        machine = loaded_machine(rig, cell, pauses)
         commands = queue.SimpleQueue()
         began = time.perf_counter()
         devices[machine].fail()
         while True:
-            at, command = commands.get(timeout=PATIENCE_S)
+            try:
+                at, command = commands.get(timeout=STUCK_S)
+            except queue.Empty:
+                if time.perf_counter() - began > PATIENCE_S:
+                    raise RuntimeError(f"no vehicle has come for the parts of {machine}") from None
+                # An earlier plan may have taken every vehicle just before the fault. The wait counts.
+                for device in devices.values():
+                    if device.vertex.kind == "vehicle":
+                        device.finish()
+                continue
             if isinstance(command, Carry) and command.source == machine and command.target in devices:
                 break
         come_to_rest(rig)
