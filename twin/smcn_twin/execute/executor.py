@@ -26,17 +26,23 @@ class Executor:
     def __init__(self, gateway: str, memory: Memory, share: Share) -> None:
         self.memory = memory
         self._notice: Notice | None = None
-        self._floor = Floor(gateway, memory, share)
-        self._peers: dict[str, Notice] = {}
+        self.floor = Floor(gateway, memory, share)
+        self.peers: dict[str, Notice] = {}
 
     def follow(self, share: Share) -> None:
-        floor, memory = self._floor, self.memory
+        floor, memory = self.floor, self.memory
+        if memory.term % 2 and share.term == memory.term and not share.negotiates:
+            # The twin knows that we decide, and asks for that back. It plans once it has heard that it may.
+            memory.term += 1
+        memory.is_plan_void = share.term != memory.term or memory.term % 2 == 1
         floor.follow(share)
         memory.parts = {ticket: part for ticket, part in memory.parts.items() if not share.is_void(ticket)}
-        for part in share.admit:
+        memory.unheard = {ticket: part for ticket, part in memory.unheard.items() if not share.knows(ticket)}
+        # Until the twin has heard of every part that the warehouse began by itself, it may issue the same.
+        for part in () if memory.unheard else share.admit:
             if part.ticket > memory.last_admitted:
                 memory.last_admitted = part.ticket
-                floor.hold(part)
+                floor.admit(part)
 
     def connect(self, name: str, boot_id: int, reading: Reading) -> None:
         """A device has said hello. Find out what became of its job; never send a command again blindly."""
@@ -49,32 +55,38 @@ class Executor:
         self.update(name, reading)
 
     def update(self, name: str, reading: Reading) -> None:
-        self._floor.states[name] = reading.state
+        self.floor.states[name] = reading.state
         if reading.job == self.memory.devices[name].job:
             self._book(name, reading.progress)
 
     def disconnect(self, name: str) -> None:
         """A device is silent. It may still be working, so its job and its parts stay as they are."""
-        self._floor.states.pop(name, None)
+        self.floor.states.pop(name, None)
 
     def hear(self, peer: str, notice: Notice) -> None:
         """An older notice than one that we have acted on could undo a hand-over, and is ignored."""
         life, version = self.memory.heard.get(peer, ("", 0))
         if notice.life != life or notice.version >= version:
             self.memory.heard[peer] = (notice.life, notice.version)
-            self._peers[peer] = notice
+            self.peers[peer] = notice
 
     def lose(self, peer: str) -> None:
         """A peer is silent. We ask nothing new of it, and keep what we have promised it."""
-        self._peers.pop(peer, None)
+        self.peers.pop(peer, None)
+
+    @property
+    def stuck(self) -> dict[str, tuple[str, ...]]:
+        """The full, idle machines of the whole site, as of the last `settle`."""
+        notices = [*self.peers.values(), *([self._notice] if self._notice else [])]
+        return {machine: targets for notice in notices for machine, targets in notice.stuck.items()}
 
     def settle(self) -> Effects:
         """Do all that can be done now. Our own trips go through the same steps as a peer's."""
-        floor, memory = self._floor, self.memory
+        floor, memory = self.floor, self.memory
         while True:
             trips = dict(memory.trips)
             notice = self._answer()
-            notices = self._peers | {floor.gateway: notice}
+            notices = self.peers | {floor.gateway: notice}
             advance_trips(floor, notices)
             if trips.keys() == memory.trips.keys():
                 begin_trips(floor, notices)
@@ -89,15 +101,15 @@ class Executor:
         return effects
 
     def _answer(self) -> Notice:
-        floor, memory = self._floor, self.memory
-        trips = {peer: {trip.id: trip for trip in notice.trips} for peer, notice in self._peers.items()}
+        floor, memory = self.floor, self.memory
+        trips = {peer: {trip.id: trip for trip in notice.trips} for peer, notice in self.peers.items()}
         trips[floor.gateway] = memory.trips
         while True:
             for owner, owned in trips.items():
                 keep_promises(floor, owner, owned)
             self._retire()
             start_operations(floor)
-            places = Places(floor, self._peers)
+            places = Places(floor, self.peers)
             answered = [places.answer(owner, trip) for owner in trips for trip in trips[owner].values()]
             if not any(answered):
                 break
@@ -113,11 +125,11 @@ class Executor:
         )
 
     def _retire(self) -> None:
-        for ticket in self._floor.share.retire:
+        for ticket in self.floor.share.retire:
             part = self.memory.parts.get(ticket)
             if part and part.place == WAREHOUSE and part.state == "waiting":
-                self._floor.hold(part, state="retired")
+                self.floor.hold(part, state="retired")
 
     def _book(self, name: str, progress: Progress) -> None:
-        book_operation(self._floor, name, progress)
-        book_trip(self._floor, name, progress)
+        book_operation(self.floor, name, progress)
+        book_trip(self.floor, name, progress)

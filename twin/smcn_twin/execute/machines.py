@@ -2,17 +2,37 @@
 
 from smcn_twin.execute.floor import Floor
 from smcn_twin.execute.messages import Progress, Run
+from smcn_twin.model.part import precedence
+from smcn_twin.model.plan import Operation
+
+
+def ready_operations(floor: Floor) -> list[Operation]:
+    """In the plan's order. Negotiated ones have no place in that, and go first unless a planned one is urgent."""
+    parts = floor.memory.parts
+    places = [
+        place
+        for part in (parts.values() if floor.queue_places else ())
+        if (place := floor.queue_places.get((part.ticket, part.step, part.place))) is not None
+        and floor.is_ready(part)
+    ]
+    planned = [floor.share.operations[place] for place in sorted(places)]
+    negotiated = [
+        operation
+        for (ticket, step, machine), operation in floor.local.operations.items()
+        if (held := parts.get(ticket))
+        and held.place == machine
+        and held.step == step
+        and floor.is_ready(held)
+    ]
+    if not negotiated:
+        return planned
+    negotiated.sort(key=lambda operation: precedence(parts[operation.ticket]))
+    return sorted(negotiated + planned, key=lambda operation: precedence(parts[operation.ticket])[0])
 
 
 def start_operations(floor: Floor) -> None:
     """Each free machine takes the first operation of its queue whose part is there and ready for it."""
-    ready = sorted(
-        place
-        for part in floor.memory.parts.values()
-        if (place := floor.queue_places.get((part.ticket, part.step, part.place))) is not None
-        and floor.is_ready(part)
-    )
-    for operation in (floor.share.operations[place] for place in ready):
+    for operation in ready_operations(floor):
         machine = operation.vertex
         if floor.is_free(machine):
             part = floor.memory.parts[operation.ticket]

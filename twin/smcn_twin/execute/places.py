@@ -3,8 +3,8 @@
 A part offered at version v is v+1 when claimed, v+2 on the vehicle (or waiting again) and v+3 on arrival.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
@@ -22,41 +22,33 @@ class Places:
 
     def __init__(self, floor: Floor, peers: Mapping[str, Notice]) -> None:
         self._floor = floor
-        self._reserved: Counter[str] = Counter()
-        for promise in floor.memory.taken.values():
-            if promise.answer == "yes":
-                valid = sum(not floor.share.is_void(part.ticket) for part in promise.trip.parts)
-                self._reserved[promise.trip.leg.target] += valid
-        self.room = self._count_room()
+        self._expected = expected(floor)
+        self.room = count_room(floor, self._expected)
+        moves = floor.moves | floor.local.moves if floor.local.moves else floor.moves
         self.offers = {
             part.ticket: Offer(part, move)
-            for part in floor.memory.parts.values()
-            if (move := floor.moves.get((part.ticket, part.step, part.place)))
+            for part in (floor.memory.parts.values() if moves else ())
+            if (move := moves.get((part.ticket, part.step, part.place)))
             and floor.is_ready(part)
             and (part.place in floor.states or part.place == WAREHOUSE)
         }
         self.stuck = self._find_stuck()
         self._divert(peers)
 
-    def _count_room(self) -> dict[str, int | None]:
-        floor = self._floor
-        present = Counter(part.place for part in floor.memory.parts.values())
-        room: dict[str, int | None] = {
-            machine: None
-            if buffer is None
-            else max(0, buffer + 1 - present[machine] - self._reserved[machine])
-            for machine, buffer in floor.share.buffers.items()
-            if floor.states.get(machine) in ("idle", "busy")
-        }
-        return room | {WAREHOUSE: None} if floor.share.warehouse else room
-
     def _find_stuck(self) -> dict[str, tuple[str, ...]]:
-        active = {part.place for part in self._floor.memory.parts.values() if part.state != "waiting"}
+        if 0 not in self.room.values():
+            return {}
+        parts = self._floor.memory.parts
+        active = {part.place for part in parts.values() if part.state != "waiting"}
+        active.update(place for _, place in self._expected)
+        waits: list[tuple[str, tuple[str, ...]]] = [
+            (offer.part.place, (offer.move.target,)) for offer in self.offers.values()
+        ]
+        waits += [(parts[t].place, places) for t, places in self._floor.local.wants.items() if t in parts]
         targets: defaultdict[str, set[str]] = defaultdict(set)
-        for offer in self.offers.values():
-            place = offer.part.place
-            if self.room.get(place) == 0 and place not in active and not self._reserved[place]:
-                targets[place].add(offer.move.target)
+        for place, places in waits:
+            if self.room.get(place) == 0 and place not in active:
+                targets[place].update(places)
         return {machine: tuple(sorted(places)) for machine, places in targets.items()}
 
     def _divert(self, peers: Mapping[str, Notice]) -> None:
@@ -71,15 +63,14 @@ class Places:
         if self.stuck:
             others = {machine: targets for peer in peers.values() for machine, targets in peer.stuck.items()}
             machine = machine_to_relieve(others | self.stuck)
-            if machine in self.stuck:
-                there = (offer for offer in self.offers.values() if offer.part.place == machine)
+            if there := [offer for offer in self.offers.values() if offer.part.place == machine]:
                 diverted.append(max(there, key=lambda offer: offer.move.start))
         for offer in diverted:
             self.offers[offer.part.ticket] = Offer(offer.part, replace(offer.move, target=WAREHOUSE))
 
     def next_offers(self) -> tuple[Offer, ...]:
         """One vehicle load for each way to go: the rest could not be asked for yet."""
-        counts: Counter[tuple[str, str, str]] = Counter()
+        counts: defaultdict[tuple[str, str, str], int] = defaultdict(int)
         first = []
         for offer in sorted(self.offers.values(), key=lambda offer: (offer.move.start, offer.part.ticket)):
             way = (offer.move.vehicle, offer.move.source, offer.move.target)
@@ -122,6 +113,33 @@ class Places:
                 return "no"
             self.room[trip.leg.target] = room - len(trip.parts)
         return "yes"
+
+
+def expected(floor: Floor) -> list[tuple[int, str]]:
+    """The ticket and the place of each slot that is reserved for a trip."""
+    return [
+        (part.ticket, promise.trip.leg.target)
+        for promise in floor.memory.taken.values()
+        if promise.answer == "yes"
+        for part in promise.trip.parts
+        if not floor.share.is_void(part.ticket)
+    ]
+
+
+def count_room(floor: Floor, reserved: Iterable[tuple[int, str]]) -> dict[str, int | None]:
+    """Free slots at each place that takes deliveries. None is unlimited."""
+    states = floor.states
+    room = {
+        machine: None if buffer is None else buffer + 1
+        for machine, buffer in floor.buffers.items()
+        if states.get(machine, "failed") != "failed"
+    }
+    for place in [part.place for part in floor.memory.parts.values()] + [place for _, place in reserved]:
+        if free := room.get(place):
+            room[place] = free - 1
+    if floor.share.warehouse:
+        room[WAREHOUSE] = None
+    return room
 
 
 def keep_promises(floor: Floor, owner: str, trips: Mapping[str, Trip]) -> None:

@@ -83,6 +83,7 @@ def book_trip(floor: Floor, vehicle: str, progress: Progress) -> None:
         return
     if trip.phase == "fetching" and progress in ("loaded", "done", "aborted_loaded"):
         trip = floor.memory.trips[trip.id] = replace(trip, phase="carrying")
+        device.parked = trip.leg.target
         for part in trip.parts:
             floor.hold(part, LOADED, place=vehicle, state="carried", leg=trip.leg)
     if progress not in ("done", "aborted", "aborted_loaded", "refused"):

@@ -15,18 +15,23 @@ from smcn_twin.files.section import POINT, RATE, Section, Shape, read_site, read
 from smcn_twin.files.services import read_services
 from smcn_twin.files.twin import TwinSettings, read_twin
 from smcn_twin.files.vertices import Tree
+from smcn_twin.files.weights import load_weights
+from smcn_twin.model.negotiation import Mode, Negotiation, PolicyName
 from smcn_twin.model.plant import Goal, Objective, OnFailure, Plant, Vertex
 
 _KEYS = (
     *("format", "site", "on_failure", "parts_in_plan", "speed_m_s", "services", "links"),
     *("warehouse", "systems", "cells", "machines", "vehicles", "travel"),
     *("objective", "goal", "search_s", "crews", "late_share"),
-    *("products", "weights", "caps", "targets", "twin", "history", "demo"),
+    *("products", "weights", "caps", "targets", "twin", "negotiation", "history", "demo"),
 )
 _ON_FAILURE = Shape[OnFailure](OnFailure, '"restart", "hold" or "scrap"')
 _OBJECTIVE = Shape[Objective](Objective, '"kpis" or "time"')
 _GOAL = Shape[Goal](Goal, '"tardiness" or "makespan"')
 _SEARCH_S = Shape[float](Annotated[float, Meta(ge=0, le=60)], "a number from 0 to 60")
+_MODE = Shape[Mode](Mode, '"fallback", "always" or "never"')
+_POLICY = Shape[PolicyName](PolicyName, '"dqn", "ef", "sq", "spt", "sr" or "random"')
+_WINDOW_S = Shape[float](Annotated[float, Meta(ge=0.001, le=60)], "a number from 0.001 to 60")
 _DEFAULTS = Plant("", {})
 
 
@@ -92,6 +97,7 @@ def _load(paths: Sequence[Path], with_spares: bool) -> PlantFile:
         warehouse_location=top["warehouse"].fields("location")["location"].get(POINT, None),
         speed_m_s=top["speed_m_s"].get(RATE, _DEFAULTS.speed_m_s),
         travel=read_travel(top["travel"], vertices),
+        negotiation=_negotiation(top["negotiation"]),
     )
     demo = top["demo"].fields("spares", "opcua", "readers")
     spares = _spares(_tables(demo["spares"]), tree, plant) if with_spares else ()
@@ -99,6 +105,17 @@ def _load(paths: Sequence[Path], with_spares: bool) -> PlantFile:
     opcua = _among(demo["opcua"], machines, "a machine of the plant")
     readers = _among(demo["readers"], set(machines) - set(opcua), "a machine with a serial controller")
     return PlantFile(plant, read_twin(top["twin"], top["history"]), spares, opcua, readers)
+
+
+def _negotiation(section: Section) -> Negotiation:
+    fields, defaults = section.fields("mode", "policy", "window_s", "weights"), _DEFAULTS.negotiation
+    weights = load_weights(fields["weights"].file()) if fields["weights"].given else None
+    policy = fields["policy"].get(_POLICY, "dqn" if weights else defaults.policy)
+    mode, window_s = (
+        fields["mode"].get(_MODE, defaults.mode),
+        fields["window_s"].get(_WINDOW_S, defaults.window_s),
+    )
+    return Negotiation(mode, policy, window_s, weights)
 
 
 def _among(section: Section, names: Collection[str], role: str) -> tuple[str, ...]:

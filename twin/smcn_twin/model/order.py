@@ -5,6 +5,8 @@ from math import inf
 from msgspec import Struct
 
 MAX_QUANTITY = 100_000
+OVERBOOKING = 3
+"""Urgent parts may fill the plan to this many times its usual size."""
 
 
 class Order(Struct, frozen=True, omit_defaults=True):

@@ -1,10 +1,12 @@
 """A part, as the gateway that holds it describes it."""
 
+from math import inf
 from typing import Literal
 
 from msgspec import Struct
 
 from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.order import Order
 
 PartState = Literal["waiting", "running", "claimed", "carried", "retired"]
 
@@ -18,6 +20,16 @@ class Leg(Struct, frozen=True):
     target: str
 
 
+class Job(Struct, frozen=True, omit_defaults=True):
+    """The record that goes from gateway to gateway with a part, so that any holder can see it on its way."""
+
+    order: Order
+    route: str
+    """Its key in the handbook."""
+    tag: str | None = None
+    cancelled: bool = False
+
+
 class Part(Struct, frozen=True, omit_defaults=True):
     """Only a part's holder changes it, and each change raises `version`.
 
@@ -26,7 +38,10 @@ class Part(Struct, frozen=True, omit_defaults=True):
 
     id: str
     ticket: int
-    """The right to be worked on. A scrapped or released part gets a new one, which voids every old copy."""
+    """The right to be worked on. A scrapped or released part gets a new one, which voids every old copy.
+
+    The twin's tickets are positive. Those that the warehouse issues by itself are negative.
+    """
     version: int = 0
     step: int = 0
     """How many steps are complete, which is also the index of the next."""
@@ -38,6 +53,18 @@ class Part(Struct, frozen=True, omit_defaults=True):
     """Set while it is running."""
     leg: Leg | None = None
     """Set while it is claimed or carried."""
+    job: Job | None = None
+    """No part of its state: the holder may bring it up to date within one version."""
+
+    @property
+    def order(self) -> str:
+        return self.id.rpartition(".")[0]
+
+    @property
+    def number(self) -> int:
+        """Within its order."""
+        number = self.id.rpartition(".")[2]
+        return int(number) if number.isdecimal() else 0
 
     @property
     def worker(self) -> str:
@@ -50,3 +77,9 @@ class Part(Struct, frozen=True, omit_defaults=True):
         if self.leg is None:
             return (self.place,)
         return (self.leg.target,) if self.state == "carried" else (self.place, self.leg.target)
+
+
+def precedence(part: Part) -> tuple[bool, float, int]:
+    """Lower goes first, where no plan says otherwise."""
+    is_ordinary, due = part.job.order.precedence if part.job else (True, inf)
+    return is_ordinary, due, abs(part.ticket)

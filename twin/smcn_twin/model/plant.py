@@ -8,6 +8,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.negotiation import Negotiation
 from smcn_twin.model.part import Part
 
 Kind = Literal["system", "cell", "machine", "vehicle"]
@@ -140,6 +141,7 @@ class Plant(Struct, frozen=True, omit_defaults=True, dict=True):
     speed_m_s: float = 1.0
     travel: dict[str, dict[str, float]] = {}
     """Seconds from one place to another, a place being a vertex or the warehouse."""
+    negotiation: Negotiation = Negotiation()
 
     def lineage(self, place: str) -> Iterator[Vertex]:
         """The vertex, then its ancestors. The warehouse has none."""

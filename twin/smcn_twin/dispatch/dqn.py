@@ -1,0 +1,93 @@
+"""The Q-network. It scores each bid in the light of the others, so it takes any number of machines."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smcn_twin.dispatch.policies import Choice
+from smcn_twin.files.weights import load_weights
+from smcn_twin.model.negotiation import WEIGHTS_FORMAT, Layer, Weights
+
+Array = NDArray[np.float64]
+
+SHIPPED = Path(__file__).with_name("weights.json")
+BOUND = 4.0
+"""Features are cut off here, so that a load far beyond any in training cannot send the network astray."""
+
+
+@cache
+def shipped_weights() -> Weights:
+    return load_weights(SHIPPED)
+
+
+def features(choice: Choice) -> Array:
+    """A row for each bid. Times are in units of the step's mean time, so that a plant's pace is no matter."""
+    task, stage, bids = choice.task, choice.stage, choice.bids
+    unit_s, count = stage.mean_s or 1.0, len(bids)
+    finishes_s = [choice.finish_s(index) for index in range(count)]
+    soonest_s, least_work_s = min(finishes_s), min(bid.work_s for bid in bids)
+    slack = BOUND if task.due is None else (task.due - choice.now - soonest_s - stage.later_s) / unit_s / 3
+    shared = (
+        slack,
+        task.urgent,
+        stage.later_s / unit_s / 2,
+        task.step == 0,
+        choice.backlog / len(stage.machines) / 3,
+        count / len(stage.machines),
+        sum(bid.work_s for bid in bids) / count / unit_s / 2,
+        sum(bid.process_s for bid in bids) / count / unit_s - 1,
+        sum(bid.overtaken for bid in bids) / count / 2,
+        soonest_s / unit_s / 2,
+    )
+    rows = [
+        (
+            3 * (bid.process_s / unit_s - 1),
+            (finish_s - soonest_s) / unit_s,
+            bid.ahead_s / unit_s / 2,
+            bid.work_s / unit_s / 2,
+            (bid.work_s - least_work_s) / unit_s,
+            bid.queue / 2,
+            bid.overtaken * bid.process_s / unit_s / 2,
+            0.0 if bid.room is None else 1 / max(1, bid.room),
+            5 * travel_s / unit_s,
+            5 * stage.machines[bid.machine].onward_s / unit_s,
+            *shared,
+        )
+        for bid, travel_s, finish_s in zip(bids, choice.travel_s, finishes_s, strict=True)
+    ]
+    bounded: Array = np.minimum(np.maximum(np.array(rows), -BOUND), BOUND)
+    return bounded
+
+
+class Network:
+    """Layers of rectified units, and a last one that is linear."""
+
+    def __init__(self, layers: list[tuple[Array, Array]]) -> None:
+        self.layers = layers
+
+    @classmethod
+    def of(cls, weights: Weights) -> "Network":
+        return cls([(np.array(layer.weights), np.array(layer.biases)) for layer in weights.layers])
+
+    def weights(self, trained: str = "") -> Weights:
+        layers = (
+            Layer(tuple(map(tuple, matrix.round(5).tolist())), tuple(biases.round(5).tolist()))
+            for matrix, biases in self.layers
+        )
+        return Weights(WEIGHTS_FORMAT, tuple(layers), trained)
+
+    def activations(self, rows: Array) -> list[Array]:
+        """The input of each layer, and then the output."""
+        values = [rows]
+        for number, (matrix, biases) in enumerate(self.layers, 1):
+            summed = values[-1] @ matrix + biases
+            values.append(summed if number == len(self.layers) else np.maximum(summed, 0.0))
+        return values
+
+    def values(self, rows: Array) -> Array:
+        return self.activations(rows)[-1][:, 0]
+
+    def choose(self, choice: Choice) -> int:
+        return int(self.values(features(choice)).argmax()) if len(choice.bids) > 1 else 0

@@ -1,0 +1,32 @@
+"""Keeps the job records of the parts here up to date. Nothing is written to a tag: it is the record's key."""
+
+from msgspec.structs import replace
+
+from smcn_twin.execute.floor import Floor
+from smcn_twin.model.briefing import Docket
+from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.report import TagReport
+
+
+def restamp(floor: Floor, docket: Docket) -> None:
+    memory, floor.docket = floor.memory, docket
+    memory.parts = {ticket: replace(part, job=floor.job_of(part)) for ticket, part in memory.parts.items()}
+    unheard = {part.order for part in memory.unheard.values()}
+    memory.admitted = {
+        order: (number, ticket)
+        for order, (number, ticket) in memory.admitted.items()
+        if order in docket.lines or order in unheard or ticket > docket.last_ticket
+    }
+
+
+def bind_tag(floor: Floor, report: TagReport) -> None:
+    """As the twin would: a new tag is on the part that is being worked on there, or else the first to come."""
+    parts = floor.memory.parts
+    if not (report.is_present and report.binds) or report.place == WAREHOUSE:
+        return
+    if any(part.job and part.job.tag == report.tag_id and part.place != WAREHOUSE for part in parts.values()):
+        return
+    near = [part for part in parts.values() if part.place == report.place and part.job and not part.job.tag]
+    part = min(near, key=lambda part: part.state != "running", default=None)
+    if part and part.job:
+        parts[part.ticket] = replace(part, job=replace(part.job, tag=report.tag_id))

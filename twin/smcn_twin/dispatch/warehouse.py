@@ -1,0 +1,87 @@
+"""The warehouse agent: it begins parts without the twin, under tickets of its own."""
+
+from collections.abc import Mapping
+from hashlib import sha256
+
+from msgspec.structs import replace
+
+from smcn_twin.dispatch.routes import Routes
+from smcn_twin.execute.floor import Floor
+from smcn_twin.model.briefing import route_key
+from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.order import OVERBOOKING, Order
+from smcn_twin.model.part import Job, Part
+
+MAX_UNHEARD = 1000
+"""Parts that the warehouse may begin before the twin has heard of any. It keeps each until then."""
+RESERVED = 200
+"""So many of them are kept for orders that are taken here."""
+REMEMBERED_ORDERS = 100
+COUNT_BITS = 26
+
+
+class RefusedError(Exception):
+    """The gateway cannot take an order. Its text is the reason."""
+
+
+def take_order(floor: Floor, routes: Routes | None, order: Order) -> Order:
+    """Its id gets the gateway's name, so that it is none of the twin's. The same order twice is one."""
+    memory, order = floor.memory, replace(order, id=f"{order.id}@{floor.gateway}")
+    if routes is None or not floor.share.warehouse:
+        raise RefusedError("this gateway does not hold the warehouse, or has never heard from the twin")
+    if known := memory.local_orders.get(order.id):
+        if known != order:
+            raise RefusedError(f"order {order.id!r} exists, with other terms")
+        return known
+    if (product := routes.plant.products.get(order.product)) is None:
+        raise RefusedError(f"the plant has no product {order.product[:60]!r}")
+    if not 1 <= order.quantity <= (room := MAX_UNHEARD - len(memory.unheard)):
+        raise RefusedError(f"the quantity must be at least 1, and there is room for {room} without the twin")
+    memory.local_orders[order.id] = order
+    if len(memory.local_orders) > REMEMBERED_ORDERS:
+        del memory.local_orders[next(iter(memory.local_orders))]
+    job = Job(order, route_key(product))
+    for number in range(1, order.quantity + 1):
+        _mint(floor, job, number)
+    return order
+
+
+def refill(floor: Floor, routes: Routes, machines: Mapping[str, str]) -> None:
+    """Go on through the docket, and keep as many parts in the shop as the twin would."""
+    memory, size = floor.memory, routes.plant.parts_in_plan
+    lines = [
+        (line, first)
+        for name, line in floor.docket.lines.items()
+        if (first := max(line.first, memory.admitted.get(name, (0, 0))[0] + 1)) <= line.last
+    ]
+    if not lines:
+        return
+    in_shop = {
+        ticket for ticket in floor.share.live if ticket <= memory.last_admitted
+    } | memory.unheard.keys()
+    stalled = set()
+    for part in memory.parts.values():
+        if part.place == WAREHOUSE and part.job:
+            stage = routes.stage(part.job.route, part.step)
+            is_stalled = stage is not None and machines.keys().isdisjoint(stage.machines)
+            stalled |= {part.job.route} if is_stalled else set()
+            if stage is None or is_stalled or part.job.cancelled:
+                in_shop.discard(part.ticket)
+    count = len(in_shop)
+    for line, first in lines:
+        if line.job.route not in stalled:
+            room = size * (OVERBOOKING if line.job.order.urgent else 1) - count
+            room = min(room, MAX_UNHEARD - RESERVED - len(memory.unheard))
+            for number in range(first, min(line.last + 1, first + room)):
+                _mint(floor, line.job, number)
+                count += 1
+
+
+def _mint(floor: Floor, job: Job, number: int) -> None:
+    """A ticket is made of the gateway's life and a count, and is exact as a number in JavaScript."""
+    memory = floor.memory
+    memory.minted += 1
+    origin = int.from_bytes(sha256(memory.life.encode()).digest()[:4]) >> 5
+    part = Part(f"{job.order.id}.{number}", -((origin << COUNT_BITS) + memory.minted), job=job)
+    floor.admit(part)
+    memory.unheard[part.ticket] = memory.parts.get(part.ticket, part)
