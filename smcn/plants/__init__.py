@@ -7,3 +7,6 @@ ENGINE_FACTORY = Path(__file__).parent / "engine-factory" / "plant.toml"
 
 STARTER = Path(__file__).parent / "starter"
 """The directory that `smcn init` copies."""
+
+TEST_BED = Path(__file__).parent / "test-bed" / "plant.toml"
+"""The plant of `smcn simulate` and `smcn train`, unless they are given another."""
