@@ -10,7 +10,14 @@ from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.plant import Kpis
-from smcn_twin.model.report import DeviceReport, HoldingReport, PartReport, TagReport, TroubleReport
+from smcn_twin.model.report import (
+    DeviceReport,
+    HoldingReport,
+    PartReport,
+    TagReport,
+    TermReport,
+    TroubleReport,
+)
 
 Fields = dict[str, object]
 MAX_CAUSES = 5
@@ -93,6 +100,8 @@ def _record(event: events.Reported, at: float, mirror: Mirror, causes: Sequence[
             return _part(report.part)
         case HoldingReport():
             return _fields("stock", cause_of(causes), gateway=gateway)
+        case TermReport(term=term):
+            return _fields("negotiation", cause_of(causes), gateway=gateway, negotiating=term % 2 == 1)
         case TroubleReport():
             return _fields("trouble", f"gateway {gateway}: {report.text[:500]}", gateway=gateway)
 

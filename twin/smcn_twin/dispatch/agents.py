@@ -27,10 +27,9 @@ from smcn_twin.execute.messages import Haul, Notice, Run
 from smcn_twin.model.briefing import Docket, Handbook
 from smcn_twin.model.deadlock import machine_to_relieve
 from smcn_twin.model.ids import WAREHOUSE
-from smcn_twin.model.negotiation import TermReport
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Part
-from smcn_twin.model.report import PartReport, Report, TagReport
+from smcn_twin.model.report import HoldingReport, PartReport, Report, TagReport, TermReport
 
 
 class Outcome(Struct):
@@ -90,7 +89,9 @@ class Agents:
         """All that the twin must know of the term, of local orders and of the parts here, in that order."""
         memory = self._floor.memory
         parts = [*memory.unheard.values(), *map(as_reported, memory.parts.values())]
-        return [*([TermReport(memory.term)] if memory.term else []), *map(PartReport, parts)]
+        tickets = {*memory.parts, *(part.ticket for trip in memory.trips.values() for part in trip.parts)}
+        holding = HoldingReport(tuple(sorted(tickets)), memory.last_admitted)
+        return [*([TermReport(memory.term)] if memory.term else []), *map(PartReport, parts), holding]
 
     def settle(self, now: float, real_s: float) -> Outcome:
         """In place of the executor's. `now` is on the plant clock, and `real_s` on a monotonic one."""

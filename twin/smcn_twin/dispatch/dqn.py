@@ -15,6 +15,11 @@ Array = NDArray[np.float64]
 SHIPPED = Path(__file__).with_name("weights.json")
 BOUND = 4.0
 """Features are cut off here, so that a load far beyond any in training cannot send the network astray."""
+REACH = 1.0
+"""A bid that would finish more mean steps than this after the soonest is not considered. Training sees few
+such loads, and a network that guessed could pass over a machine that has just been repaired."""
+_BEHIND = 1
+"""The column of the features that says so."""
 
 
 @cache
@@ -32,6 +37,7 @@ def features(choice: Choice) -> Array:
     shared = (
         slack,
         task.urgent,
+        2 * (stage.size - 1),
         stage.later_s / unit_s / 2,
         task.step == 0,
         choice.backlog / len(stage.machines) / 3,
@@ -53,12 +59,20 @@ def features(choice: Choice) -> Array:
             0.0 if bid.room is None else 1 / max(1, bid.room),
             5 * travel_s / unit_s,
             5 * stage.machines[bid.machine].onward_s / unit_s,
+            6 * (bid.process_s / unit_s - 1) * (stage.size - 1),
             *shared,
         )
         for bid, travel_s, finish_s in zip(bids, choice.travel_s, finishes_s, strict=True)
     ]
     bounded: Array = np.minimum(np.maximum(np.array(rows), -BOUND), BOUND)
     return bounded
+
+
+def shortlist(choice: Choice) -> tuple[NDArray[np.intp], Array]:
+    """The indices of the bids within reach, and their features."""
+    rows = features(choice)
+    near = (rows[:, _BEHIND] <= REACH).nonzero()[0]
+    return near, rows[near]
 
 
 class Network:
@@ -90,4 +104,5 @@ class Network:
         return self.activations(rows)[-1][:, 0]
 
     def choose(self, choice: Choice) -> int:
-        return int(self.values(features(choice)).argmax()) if len(choice.bids) > 1 else 0
+        near, rows = shortlist(choice)
+        return int(near[self.values(rows).argmax()])

@@ -20,7 +20,7 @@ def restamp(floor: Floor, docket: Docket) -> None:
 
 
 def bind_tag(floor: Floor, report: TagReport) -> None:
-    """As the twin would: a new tag is on the part that is being worked on there, or else the first to come."""
+    """As the twin would: a new tag is on the part being worked on there, or else on the first to come."""
     parts = floor.memory.parts
     if not (report.is_present and report.binds) or report.place == WAREHOUSE:
         return

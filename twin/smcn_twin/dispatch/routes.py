@@ -1,5 +1,8 @@
 """The handbook, looked up by route and step."""
 
+from collections import defaultdict
+from collections.abc import Collection
+from functools import cached_property
 from statistics import fmean
 from typing import NamedTuple
 
@@ -22,6 +25,8 @@ class Stage(NamedTuple):
     mean_s: float
     later_s: float
     """The mean time of the steps after it."""
+    size: float
+    """Its mean time, over that of all the steps that its machines make."""
 
 
 class Routes:
@@ -34,6 +39,7 @@ class Routes:
         }
         """Each vehicle's quickest service."""
         self._stages: dict[str, tuple[Stage, ...]] = {}
+        self._times: dict[Step, dict[str, tuple[float, str]]] = {}
 
     def stages(self, route: str) -> tuple[Stage, ...] | None:
         """None for a route that is newer than the handbook."""
@@ -46,7 +52,7 @@ class Routes:
                     for name, (time_s, service) in self._quickest(step).items()
                 }
                 mean_s = fmean(means.process_s for means in machines.values()) if machines else 0.0
-                stages.insert(0, Stage(machines, mean_s, later_s))
+                stages.insert(0, Stage(machines, mean_s, later_s, self._size(machines, mean_s)))
                 onward, later_s = list(machines) or onward, later_s + mean_s
             self._stages[route] = tuple(stages)
         return self._stages.get(route)
@@ -55,9 +61,25 @@ class Routes:
         stages = self.stages(route)
         return stages[step] if stages and 0 <= step < len(stages) else None
 
+    def _size(self, machines: Collection[str], mean_s: float) -> float:
+        times_s = [time_s for name in machines for time_s in self._repertoires[name]]
+        return mean_s / fmean(times_s) if any(times_s) else 1.0
+
+    @cached_property
+    def _repertoires(self) -> defaultdict[str, list[float]]:
+        """By machine: its time for each step that it can make."""
+        times_s = defaultdict(list)
+        for product in self.plant.products.values():
+            for step in product.route:
+                for name, (time_s, _) in self._quickest(step).items():
+                    times_s[name].append(time_s)
+        return times_s
+
     def _quickest(self, step: Step) -> dict[str, tuple[float, str]]:
+        if step in self._times:
+            return self._times[step]
         listed = {(option.vertex, option.service) for option in step.options}
-        quickest = {}
+        quickest = self._times[step] = {}
         for name, vertex in self.plant.vertices.items():
             times = [
                 (step.kpis_on(name, service).time_s, service.id)

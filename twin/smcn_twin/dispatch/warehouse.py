@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from hashlib import sha256
+from math import isfinite
 
 from msgspec.structs import replace
 
 from smcn_twin.dispatch.routes import Routes
 from smcn_twin.execute.floor import Floor
 from smcn_twin.model.briefing import route_key
-from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.ids import WAREHOUSE, id_fault
 from smcn_twin.model.order import OVERBOOKING, Order
 from smcn_twin.model.part import Job, Part
 
@@ -26,21 +27,28 @@ class RefusedError(Exception):
 
 def take_order(floor: Floor, routes: Routes | None, order: Order) -> Order:
     """Its id gets the gateway's name, so that it is none of the twin's. The same order twice is one."""
-    memory, order = floor.memory, replace(order, id=f"{order.id}@{floor.gateway}")
     if routes is None or not floor.share.warehouse:
         raise RefusedError("this gateway does not hold the warehouse, or has never heard from the twin")
+    if routes.plant.negotiation.mode == "never":
+        raise RefusedError("this plant never negotiates, so only its twin takes orders")
+    if fault := id_fault(order.id):
+        raise RefusedError(fault)
+    if order.due is not None and not isfinite(order.due):
+        raise RefusedError("the due time is not a number")
+    memory, order = floor.memory, replace(order, id=f"{order.id}@{floor.gateway}")
     if known := memory.local_orders.get(order.id):
         if known != order:
             raise RefusedError(f"order {order.id!r} exists, with other terms")
         return known
     if (product := routes.plant.products.get(order.product)) is None:
         raise RefusedError(f"the plant has no product {order.product[:60]!r}")
-    if not 1 <= order.quantity <= (room := MAX_UNHEARD - len(memory.unheard)):
+    room = MAX_UNHEARD - len(memory.unheard)
+    if not 1 <= order.quantity <= room:
         raise RefusedError(f"the quantity must be at least 1, and there is room for {room} without the twin")
     memory.local_orders[order.id] = order
     if len(memory.local_orders) > REMEMBERED_ORDERS:
         del memory.local_orders[next(iter(memory.local_orders))]
-    job = Job(order, route_key(product))
+    job = Job(order, route_key(product), is_local=True)
     for number in range(1, order.quantity + 1):
         _mint(floor, job, number)
     return order
@@ -56,9 +64,8 @@ def refill(floor: Floor, routes: Routes, machines: Mapping[str, str]) -> None:
     ]
     if not lines:
         return
-    in_shop = {
-        ticket for ticket in floor.share.live if ticket <= memory.last_admitted
-    } | memory.unheard.keys()
+    in_shop = {ticket for ticket in floor.share.live if ticket <= memory.last_admitted}
+    in_shop.update(memory.unheard)
     stalled = set()
     for part in memory.parts.values():
         if part.place == WAREHOUSE and part.job:

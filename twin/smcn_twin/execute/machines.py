@@ -7,7 +7,7 @@ from smcn_twin.model.plan import Operation
 
 
 def ready_operations(floor: Floor) -> list[Operation]:
-    """In the plan's order. Negotiated ones have no place in that, and go first unless a planned one is urgent."""
+    """In the plan's order. Negotiated ones go first, unless only a planned one is urgent."""
     parts = floor.memory.parts
     places = [
         place

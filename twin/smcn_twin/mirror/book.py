@@ -10,6 +10,7 @@ from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Part
 from smcn_twin.model.plant import Kpis, Plant, Product
+from smcn_twin.model.ranges import Ranges
 from smcn_twin.model.report import TagReport
 from smcn_twin.model.shop import NOTHING
 
@@ -93,6 +94,10 @@ class Book(Struct):
     """By ticket, the ids of the order and the part. A ticket moves to the end as it leaves the shop."""
     under_way: dict[tuple[int, int], Attempt] = {}
     """By ticket and version."""
+    local_tickets: Ranges = field(default_factory=Ranges)
+    """Those that a warehouse has issued by itself."""
+    routes: dict[str, Product] = {}
+    """Every route that the plant has had, by its key. A gateway may take an order for an old one."""
 
     def place(self, order: Order, product: Product) -> None:
         self.bookings[order.id] = self.open[order.id] = Booking(order, order, product, self.placed)

@@ -5,10 +5,12 @@ from itertools import count
 from typing import Literal
 
 from smcn_twin.mirror.book import Booking, Tracked
+from smcn_twin.mirror.briefing import unserved
 from smcn_twin.mirror.events import PartCleared, PartsIssued
 from smcn_twin.mirror.overruns import overrun_s
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.order import OVERBOOKING
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import BEYOND_CAPS, Cause, Move, Operation
 from smcn_twin.model.share import Share
@@ -17,8 +19,7 @@ from smcn_twin.model.shop import Demand, Outage, Shop
 OrderState = Literal["queued", "running", "blocked", "done", "cancelled"]
 
 HELD = "is held for an operator after a failure"
-OVERBOOKING = 3
-"""Urgent parts may fill the plan to this many times its usual size."""
+NEGOTIATED = "is left to its gateway, until that hands it back"
 REFILL_SHARE = 0.1
 """A long order sends more parts once this share of the plan is free, since each batch costs a plan."""
 RECONSIDER_SHARE = 0.05
@@ -66,13 +67,16 @@ def release(
 
 def snapshot(mirror: Mirror, now: float) -> Shop:
     plant = mirror.equipment.plant
+    only_mirrors = plant.negotiation.mode == "always"
+    negotiated = unserved(mirror) if only_mirrors else _negotiated(mirror)
     demands = tuple(
         Demand(
             tracked.part,
             tracked.booking.product,
             min(tracked.since, now),
             tracked.cancelled,
-            mirror.silence(tracked) or (HELD if mirror.is_held(tracked) else None),
+            mirror.silence(tracked)
+            or (HELD if mirror.is_held(tracked) else negotiated.get(tracked.part.ticket)),
             tracked.spent,
             tracked.rode,
             tracked.entered,
@@ -82,6 +86,8 @@ def snapshot(mirror: Mirror, now: float) -> Shop:
         )
         for tracked in mirror.book.in_order()
     )
+    if only_mirrors:
+        demands = tuple(demand for demand in demands if demand.obstacle)
     stuck = Counter(place for demand in demands if demand.obstacle for place in demand.part.slots)
     # A machine whose every slot is taken by parts that cannot move, or a vehicle with one on board.
     clogged = {
@@ -135,6 +141,9 @@ def shares(mirror: Mirror) -> dict[str, Share]:
             live,
             mirror.book.last_ticket,
             equipment.plant.on_failure,
+            gateway.term,
+            equipment.plant.negotiation.mode == "always",
+            tuple(mirror.book.local_tickets.spans),
         )
         for name, gateway in equipment.gateways.items()
         if gateway.online
@@ -147,7 +156,7 @@ def order_state(mirror: Mirror, booking: Booking) -> tuple[OrderState, str | Non
         return "cancelled" if booking.cancelled else "done", None
     blocked = mirror.plan.blocked
     for tracked in booking.parts.values():
-        if not tracked.cancelled and (reason := blocked.get(tracked.part.ticket)):
+        if not tracked.cancelled and (reason := blocked.get(tracked.part.ticket, NEGOTIATED)) != NEGOTIATED:
             return "blocked", f"{tracked.part.id}: {reason}"
     for tracked in () if booking.parts else _stalled(mirror):
         if tracked.booking.product == booking.product:
@@ -155,12 +164,19 @@ def order_state(mirror: Mirror, booking: Booking) -> tuple[OrderState, str | Non
     return "running" if booking.started else "queued", None
 
 
+def _negotiated(mirror: Mirror) -> dict[int, str]:
+    if not any(gateway.is_negotiating for gateway in mirror.equipment.gateways.values()):
+        return {}
+    return {ticket: NEGOTIATED for ticket, each in mirror.book.tracked.items() if mirror.is_negotiated(each)}
+
+
 def _stalled(mirror: Mirror) -> list[Tracked]:
     """Parts that are blocked for want of a service, as any other of their product would be."""
     return [
         each
         for ticket, reason in mirror.plan.blocked.items()
-        if (each := mirror.book.tracked.get(ticket))
+        if reason != NEGOTIATED
+        and (each := mirror.book.tracked.get(ticket))
         and not (mirror.is_held(each) or mirror.silence(each) or (reason == BEYOND_CAPS and each.part.step))
     ]
 

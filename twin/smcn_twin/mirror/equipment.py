@@ -27,6 +27,12 @@ class Gateway(Struct):
     warehouse: bool = False
     received: Ranges = field(default_factory=Ranges)
     """The numbers of its records that have been applied."""
+    term: int = 0
+
+    @property
+    def is_negotiating(self) -> bool:
+        """As far as it has told us. One that is not online may have begun since."""
+        return self.term % 2 == 1
 
 
 class Sighting(Struct):
@@ -101,6 +107,15 @@ class Equipment(Struct):
         self._refresh(devices)
         state = "online" if seen.online else "unreachable" if gateway.received.spans else "joining"
         return [Cause(f"gateway {seen.gateway} is {state}")]
+
+    def see_term(self, name: str, term: int) -> list[Cause] | None:
+        gateway = self.gateways[name]
+        if term <= gateway.term:
+            return None
+        gateway.term = term
+        return [
+            Cause(f"gateway {name} {'negotiates' if gateway.is_negotiating else 'follows the twin again'}")
+        ]
 
     def see_device(self, gateway: str, report: DeviceReport, at: float) -> list[Cause] | None:
         """None if the report says nothing new."""

@@ -2,16 +2,26 @@
 
 from typing import assert_never
 
-from smcn_twin.mirror import events
+from msgspec.structs import replace
+
+from smcn_twin.mirror import events, local
 from smcn_twin.mirror.alarms import Alarms, Concern
 from smcn_twin.mirror.book import Book, Tracked
 from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.mirror.tags import Tags
+from smcn_twin.model.briefing import route_key
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Cause, Move, Plan
 from smcn_twin.model.plant import Plant
-from smcn_twin.model.report import DeviceReport, HoldingReport, PartReport, TagReport, TroubleReport
+from smcn_twin.model.report import (
+    DeviceReport,
+    HoldingReport,
+    PartReport,
+    TagReport,
+    TermReport,
+    TroubleReport,
+)
 
 
 class Mirror:
@@ -100,11 +110,19 @@ class Mirror:
 
     def deviation(self, part: Part) -> list[Cause]:
         """A reason to plan again if the plan does not say how the part goes on from here."""
+        if (tracked := self.book.tracked.get(part.ticket)) and self.is_negotiated(tracked):
+            return []
         is_planned = (
             self.move_of(part) if part.leg else (part.ticket, part.step, part.place) in self._indexed()[0]
         )
         place = part.leg.target if part.leg else part.place
         return [] if is_planned else [Cause(f"{part.id} needs a way on from {place}", "cell", place)]
+
+    def is_negotiated(self, tracked: Tracked) -> bool:
+        """Whether its holder decides about it, so that the twin must not."""
+        equipment = self.equipment
+        gateway = equipment.gateways.get(tracked.holder[0] if tracked.holder else equipment.keeper or "")
+        return equipment.plant.negotiation.mode == "always" or bool(gateway and gateway.is_negotiating)
 
     def is_held(self, tracked: Tracked) -> bool:
         return self.equipment.plant.on_failure != "restart" and tracked.part.aborts > tracked.cleared
@@ -132,6 +150,7 @@ class Mirror:
         for each in self.book.tracked.values() if self.equipment.plant.on_failure == "restart" else ():
             each.cleared = each.part.aborts
         self.equipment.load(plant)
+        self.book.routes |= {route_key(product): product for product in plant.products.values()}
         return [Cause(cause)]
 
     def _report(self, event: events.Reported, at: float) -> list[Cause] | None:
@@ -141,7 +160,9 @@ class Mirror:
         gateway.received.add(event.since, event.number)
         match event.report:
             case PartReport(part=part):
-                return self._follow_part(part, (event.gateway, gateway.life), at)
+                return self._take_part(part, (event.gateway, gateway.life), at)
+            case TermReport(term=term):
+                return self.equipment.see_term(event.gateway, term)
             case DeviceReport() as report if not is_overtaken:
                 return self.equipment.see_device(event.gateway, report, at)
             case HoldingReport() as report:
@@ -166,6 +187,15 @@ class Mirror:
                 tracked.is_missing = True
                 causes.append(Cause(f"{tracked.part.id} has left gateway {gateway}"))
         return causes
+
+    def _take_part(self, part: Part, holder: tuple[str, str], at: float) -> list[Cause] | None:
+        if part.job is None:
+            return self._follow_part(part, holder, at)
+        adopted = local.adopt(self.book, part, at)
+        causes = self._follow_part(replace(part, job=None), holder, at)
+        if adopted and (booking := self.book.bookings.get(part.order)):
+            local.trim(self.book, booking)
+        return adopted or causes
 
     def _follow_part(self, part: Part, holder: tuple[str, str], at: float) -> list[Cause] | None:
         if part.ticket not in self.book.issued:

@@ -8,7 +8,7 @@ Mode = Literal["fallback", "always", "never"]
 PolicyName = Literal["dqn", "ef", "sq", "spt", "sr", "random"]
 
 WEIGHTS_FORMAT = 1
-FEATURES = 20
+FEATURES = 22
 """How many numbers describe a bid. Other features would need another format."""
 
 
@@ -35,7 +35,3 @@ class Negotiation(Struct, frozen=True, omit_defaults=True):
     """The real time that a call waits for a bidder that does not answer."""
     weights: Weights | None = None
     """None is the network that ships with smcn."""
-
-
-class TermReport(Struct, frozen=True, tag="term"):
-    term: int

@@ -28,6 +28,8 @@ class Job(Struct, frozen=True, omit_defaults=True):
     """Its key in the handbook."""
     tag: str | None = None
     cancelled: bool = False
+    is_local: bool = False
+    """The order was taken at a gateway, and the twin may not have heard of it."""
 
 
 class Part(Struct, frozen=True, omit_defaults=True):

@@ -46,4 +46,10 @@ class TroubleReport(Struct, frozen=True, tag="trouble"):
     text: str
 
 
-Report = DeviceReport | PartReport | TagReport | HoldingReport | TroubleReport
+class TermReport(Struct, frozen=True, tag="term"):
+    """In an odd term the gateway decides about the parts that it holds. In an even one the twin does."""
+
+    term: int
+
+
+Report = DeviceReport | PartReport | TagReport | HoldingReport | TroubleReport | TermReport
