@@ -18,6 +18,8 @@ from smcn.commands import (
     recover,
     schedule,
     secure,
+    simulate,
+    train,
     whatif,
 )
 from smcn_twin.errors import InfeasibleError, InputError
@@ -38,6 +40,7 @@ app = typer.Typer(
 for command in (
     *(demo.demo, init.init, check.check, secure.secure, edge.edge, cloud.cloud, backup.backup),
     *(configure.configure, schedule.schedule, recover.recover, whatif.whatif),
+    *(simulate.simulate, train.train),
     *(probe.probe, hil.hil),
 ):
     app.command()(command)

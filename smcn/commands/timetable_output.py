@@ -32,13 +32,13 @@ def write_files(
     if csv:
         text = timetable_csv(timetable)
         # Excel takes a file for UTF-8 only if it has the mark.
-        _write(csv, text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+        write_file(csv, text.encode("utf-8" if text.isascii() else "utf-8-sig"))
     if gantt:
         at, failed = (incident.at, incident.failures.keys()) if incident else (None, ())
-        _write(gantt, gantt_svg(timetable, shop.machines, at, failed).encode())
+        write_file(gantt, gantt_svg(timetable, shop.machines, at, failed).encode())
 
 
-def _write(path: Path, data: bytes) -> None:
+def write_file(path: Path, data: bytes) -> None:
     try:
         path.write_bytes(data)
     except OSError as error:

@@ -8,9 +8,8 @@ from msgspec.structs import replace
 
 from smcn_twin.mirror import decisions, events
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.plant import Limits
-from twin.tests.world import World, random_plant
+from twin.tests.world import World, check_the_books, random_plant
 
 SEEDS = range(int(os.environ.get("SMCN_SEEDS", "40")))
 LONG_S = 20_000
@@ -34,11 +33,11 @@ def disturb(world, rng):
         case "unplug":
             device.unplug()
             world.after(later_s, device.plug)
-        case "reboot" if device.vertex.kind == "machine" and device.plugged and device.gateway.executor:
+        case "reboot" if device.vertex.kind == "machine" and device.plugged and device.gateway.agents:
             device.reboot()
         case "kill":
-            gateway.kill()
-            world.after(later_s, gateway.start)
+            world.kill(gateway.name)
+            world.after(later_s, world.start, gateway.name)
         case "maintain":
             world.record(events.MaintenanceSet(vertex, True))
             world.after(mending_s, world.record, events.MaintenanceSet(vertex, False))
@@ -55,20 +54,6 @@ def clear_held_parts(world):
         if world.mirror.is_held(tracked) and not world.mirror.silence(tracked):
             world.record(decisions.release(world.mirror, tracked, step_done=False))
     world.after(90, clear_held_parts, world)
-
-
-def check_the_books(world):
-    book = world.mirror.book
-    for (part, _), steps in world.made.items():
-        assert steps == list(range(len(steps))), part
-    for name, booking in book.bookings.items():
-        made = {key: steps for key, steps in world.made.items() if key[0].startswith(f"{name}.")}
-        whole = [ticket for (_, ticket), steps in made.items() if len(steps) == len(booking.product.route)]
-        assert all(world.whereabouts[ticket] == WAREHOUSE for ticket in whole)
-        assert len(whole) >= booking.done
-        assert booking.cancelled or booking.done == booking.order.quantity
-        done = [(each.part.ticket, each.part.step) for each in booking.attempts if each.state == "done"]
-        assert sorted(done) == sorted((key[1], step) for key, steps in made.items() for step in steps)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

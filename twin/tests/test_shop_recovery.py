@@ -198,7 +198,7 @@ def test_resilience_is_about_the_parts_that_were_planned_and_lasts_with_the_outa
 
     world = busy_shop(product="bar")
     world.devices["mill1"].fail()
-    world.gateways["annex"].deliver(1)
+    world.deliver(world.gateways["annex"], 1)
     world.order("more", "bar", 50)
     world.run(0)
     assert (len(world.plans[-1].causes), world.plans[-1].recovery.resilience) == (3, 1)

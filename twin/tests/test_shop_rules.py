@@ -251,14 +251,14 @@ def test_a_trip_that_is_called_off_after_the_plan_counted_on_it_is_planned_again
     world.order("o", "bar", 1)
     world.run(0.5)
     gateway, tracked = world.gateways["hall"], world.mirror.book.find("o.1")
-    gateway.deliver = lambda count: None
+    world.deliver = lambda gateway, count: None
     world.devices["cart1"].fail()
     # The twin hears of the failure, and plans, before it hears that the part was never loaded.
     world.record(events.Reported("hall", 99, gateway.outbox.popleft()))
     world.run(0.1)
     assert (tracked.part.state, world.plans[-1].moves[0].vehicle) == ("claimed", "cart1")
-    del gateway.deliver
-    gateway.deliver(9)
+    del world.deliver
+    world.deliver(gateway, 9)
     world.run_to_the_end()
 
 

@@ -111,6 +111,9 @@ class Gateway:
             self.agents.executor.follow(share)
             self.settle()
 
+    def restate(self) -> list[Report]:
+        return [*self._described.values(), *(self.agents.restate() if self.agents else ())]
+
     def settle(self) -> None:
         ground, agents = self._ground, self.agents
         if agents is None:

@@ -1,4 +1,4 @@
-"""The clock, and what truly happens to each part. The devices keep this account; no gateway can write to it."""
+"""The clock, and what truly happens to each part. Only the devices write to this account."""
 
 import heapq
 import itertools

@@ -62,13 +62,14 @@ def arrivals(scenario: Scenario, seed: int) -> list[tuple[float, list[Order]]]:
     """When, and what. Each random part is an order of its own, since it has its own product and due time."""
     dice, routes = random.Random(seed), Routes(handbook_of(scenario.plant))
     products, batches = list(scenario.plant.products.values()), []
+    given = [replace(order, id=f"given-{number}") for number, order in enumerate(scenario.orders, 1)]
     for batch, count in enumerate((scenario.parts, *scenario.urgent)):
-        at_s, orders = batch * scenario.urgent_every_s, [] if batch else list(scenario.orders)
+        at_s, orders = batch * scenario.urgent_every_s, [] if batch else given
         for number in range(1, count + 1):
             product = dice.choice(products)
             work_s = sum(stage.mean_s for stage in routes.stages(route_key(product)) or ())
             due = at_s + work_s * dice.uniform(*(URGENT_ALLOWANCE if batch else ALLOWANCE))
-            orders.append(Order(f"#{batch}-{number}", product.id, 1, due, urgent=batch > 0))
+            orders.append(Order(f"drawn-{batch}-{number}", product.id, 1, due, urgent=batch > 0))
         batches.append((at_s, orders))
     return batches
 
@@ -118,7 +119,7 @@ def _break(device: Device, repair_s: float | None) -> None:
     if device.reading.state != "failed" or repair_s is None:
         device.fail(repair_s)
         if repair_s is not None:
-            device.ground.after(repair_s, lambda: device.repair_s is None or device.repair())
+            device.ground.after(repair_s, lambda: None if device.repair_s is None else device.repair())
 
 
 def _wear(device: Device, dice: random.Random, mtbf_s: float, repair_s: float, down_s: float) -> None:

@@ -29,9 +29,9 @@ class Site(Ground):
         wiring: Mapping[str, str] | None = None,
         policy: Policy | None = None,
     ) -> None:
-        """`wiring` gives each device's gateway; by default each system has one. The first holds the warehouse.
+        """`wiring` gives each device's gateway, or else each system has one. The first has the warehouse.
 
-        A message takes up to `lag_s`. A share `loss` of those between gateways is lost, and as many come twice.
+        A message takes up to `lag_s`. Between gateways a share `loss` is lost, and as many come twice.
         """
         super().__init__()
         self.plant, self.rng, self.lag_s, self.loss = plant, random.Random(seed), lag_s, loss
@@ -97,8 +97,8 @@ class Site(Ground):
     def _arrive(self, sender: Gateway, peer: Gateway, message: Notice | Talk) -> None:
         peer.hear(sender.name, message)
         if sender.agents is None:
-            # It has overtaken the sender's will, so only the silence that follows tells.
-            self.after(self.lag(), lambda: sender.agents or peer.lose(sender.name))
+            # It comes after the sender's will, so only the silence that follows tells.
+            self.after(self.lag(), lambda: None if sender.agents else peer.lose(sender.name))
 
     def _repeat(self) -> None:
         for gateway in self.gateways.values():

@@ -1,0 +1,90 @@
+"""The comparison and the learning curve, as SVG."""
+
+from collections.abc import Mapping, Sequence
+from math import floor, log10
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from smcn_twin.simulate.compare import Contender, Summary
+
+LEFT, TOP, WIDTH, HEIGHT, ROW_HEIGHT = 100, 64, 600, 300, 32
+
+_STYLE = """
+text { font: 12px sans-serif; fill: #1f2428 } .heading { font-size: 15px; font-weight: 600 }
+.middle { text-anchor: middle } .end { text-anchor: end }
+.grid { stroke: #dcdfe2 } .bar { fill: #c4cad0 } .best { fill: #8b96a1 }
+.mark { stroke: #1f2428; stroke-width: 1.5; fill: none } .dot { fill: #1f2428 }
+.rule { stroke: #56606a; stroke-dasharray: 5 4 }
+"""
+
+
+def comparison_svg(heading: str, summaries: Mapping[Contender, Summary]) -> str:
+    bottom = TOP + len(summaries) * ROW_HEIGHT
+    svg = _sheet(heading, "Mean tardiness in seconds, with its 95% interval", bottom)
+    ticks = _ticks(0.0, max(max(each.interval or (each.mean_tardiness,)) for each in summaries.values()))
+
+    def x(value: float) -> float:
+        return LEFT + WIDTH * max(0.0, value) / ticks[-1]
+
+    for tick in ticks:
+        _add(svg, "line", "grid", x1=x(tick), x2=x(tick), y1=TOP, y2=bottom + 4)
+        _add(svg, "text", "middle", x=x(tick), y=bottom + 20).text = f"{tick:.6g}"
+    least = min(each.mean_tardiness for each in summaries.values())
+    for row, (name, each) in enumerate(summaries.items()):
+        y, mean = TOP + (row + 0.5) * ROW_HEIGHT, each.mean_tardiness
+        low, high = each.interval or (mean, mean)
+        _add(svg, "text", "end", x=LEFT - 10, y=y + 4).text = name
+        _add(
+            svg, "rect", "best" if mean == least else "bar", x=LEFT, y=y - 10, width=x(mean) - LEFT, height=20
+        )
+        _add(svg, "line", "mark", x1=x(low), x2=x(high), y1=y, y2=y)
+        _add(svg, "text", "", x=x(high) + 8, y=y + 4).text = f"{mean:.1f}"
+    return tostring(svg, encoding="unicode") + "\n"
+
+
+def curve_svg(curve: Sequence[tuple[int, float]], earliest_finish_s: float) -> str:
+    bottom = TOP + HEIGHT
+    svg = _sheet(
+        "Learning curve", "Mean tardiness in seconds on runs that are not learnt from, by episode", bottom
+    )
+    values = [earliest_finish_s, *(value for _, value in curve)]
+    ticks = _ticks(min(values), max(values))
+
+    def y(value: float) -> float:
+        return bottom - HEIGHT * (value - ticks[0]) / (ticks[-1] - ticks[0])
+
+    for tick in ticks:
+        _add(svg, "line", "grid", x1=LEFT, x2=LEFT + WIDTH, y1=y(tick), y2=y(tick))
+        _add(svg, "text", "end", x=LEFT - 10, y=y(tick) + 4).text = f"{tick:.6g}"
+    level = y(earliest_finish_s)
+    _add(svg, "line", "rule", x1=LEFT, x2=LEFT + WIDTH, y1=level, y2=level)
+    _add(svg, "text", "end", x=LEFT + WIDTH, y=level - 6).text = "earliest finish"
+    points = [(LEFT + WIDTH * episode / curve[-1][0], y(value)) for episode, value in curve]
+    _add(svg, "polyline", "mark").set("points", " ".join(f"{x:.1f},{y:.1f}" for x, y in points))
+    for (episode, _), (x, height) in zip(curve, points, strict=True):
+        _add(svg, "circle", "dot", cx=x, cy=height, r=3)
+        _add(svg, "text", "middle", x=x, y=bottom + 20).text = str(episode)
+    return tostring(svg, encoding="unicode") + "\n"
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    """Round values that enclose the range."""
+    span = (high - low) or 1.0
+    power = 10.0 ** floor(log10(span / 8))
+    step = next(power * factor for factor in (1, 2, 5, 10) if span / (power * factor) <= 8.001)
+    return [number * step for number in range(floor(low / step), floor(high / step) + 2)]
+
+
+def _sheet(heading: str, caption: str, bottom: int) -> Element:
+    width, height = str(LEFT + WIDTH + 80), str(bottom + 36)
+    svg = Element("svg", xmlns="http://www.w3.org/2000/svg", width=width, height=height, role="img")
+    svg.set("viewBox", f"0 0 {width} {height}")
+    SubElement(svg, "title").text = heading
+    SubElement(svg, "style").text = _STYLE
+    SubElement(svg, "rect", width=width, height=height, fill="#f6f7f8")
+    _add(svg, "text", "heading", x=LEFT, y=26).text = heading
+    _add(svg, "text", "", x=LEFT, y=46).text = caption
+    return svg
+
+
+def _add(svg: Element, tag: str, style: str, **places: float) -> Element:
+    return SubElement(svg, tag, {"class": style} | {key: f"{at:.1f}" for key, at in places.items()})

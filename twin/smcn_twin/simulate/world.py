@@ -1,0 +1,197 @@
+"""A site with its twin: the real mirror and planner, over uplinks that can be cut."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Mapping
+
+from smcn_twin.dispatch.agents import Outcome
+from smcn_twin.improver import improve
+from smcn_twin.mirror import briefing, decisions, events
+from smcn_twin.mirror.overruns import Overruns
+from smcn_twin.mirror.saving import restore, save
+from smcn_twin.mirror.state import Mirror
+from smcn_twin.model.briefing import Docket, Handbook
+from smcn_twin.model.order import Order
+from smcn_twin.model.plan import Cause, Plan
+from smcn_twin.model.plant import Plant
+from smcn_twin.model.share import Share
+from smcn_twin.model.shop import Shop
+from smcn_twin.planner import Planner
+from smcn_twin.schedule.problem import Problem, Schedule, Stop
+from smcn_twin.schedule.solve import solve
+from smcn_twin.simulate.gateway import Gateway
+from smcn_twin.simulate.site import BUSY_S, Site
+
+SEARCH_ITERATIONS = 1000
+"""For each plan. A limit in seconds would make a run depend on the computer."""
+
+
+def search(problem: Problem, warm: Schedule, share: float) -> Schedule:
+    stop = Stop(iterations=round(SEARCH_ITERATIONS * share))
+    return solve(problem, stop, clock=lambda: 0.0, warm=warm, workers=1)
+
+
+class World(Site):
+    def __init__(
+        self,
+        plant: Plant,
+        seed: int = 0,
+        lag_s: float = 0.0,
+        loss: float = 0.0,
+        wiring: Mapping[str, str] | None = None,
+        searches: bool = False,
+    ) -> None:
+        super().__init__(plant, seed, lag_s, loss, wiring)
+        self.mirror, self.planner, self.searches = Mirror(), Planner(), searches
+        self.journal: list[tuple[events.Event, float]] = []
+        self.plans: list[Plan] = []
+        self.is_up = True
+        self.cut: set[str] = set()
+        """The gateways whose uplinks are down."""
+        self.sessions: set[str] = set()
+        self.short_backlog = 1000
+        """A longer one is overtaken by what a gateway says at its birth, and after."""
+        self._backlogs: defaultdict[str, list[events.Reported]] = defaultdict(list)
+        self._causes: list[Cause] = []
+        self._is_planning = False
+        self._overruns = Overruns(self.mirror, least_s=1 + 4 * lag_s)
+        self._numbers = defaultdict[str, "itertools.count[int]"](lambda: itertools.count(1))
+        self._commands, self._followed = itertools.count(1), defaultdict[str, int](int)
+        self.record(events.Started(1, plant))
+        for name in self.gateways:
+            self.start(name)
+        self.run(1)
+        self._keep_watch()
+
+    def place(self, *orders: Order) -> tuple[Order, ...]:
+        for order in orders:
+            product = self.plant.products[order.product]
+            self.route_lengths[order.id] = len(product.route)
+            self.record(events.OrderPlaced(order, product))
+        return orders
+
+    def record(self, event: events.Event) -> None:
+        assert self.is_up, "the twin is down"
+        self._apply(event)
+        self._conclude()
+
+    def start(self, name: str) -> None:
+        super().start(name)
+        self._link(name)
+
+    def kill(self, name: str) -> None:
+        super().kill(name)
+        self._link(name)
+
+    def set_uplink(self, name: str, is_up: bool) -> None:
+        (self.cut.discard if is_up else self.cut.add)(name)
+        self._link(name)
+
+    def set_twin(self, is_up: bool) -> None:
+        if is_up != self.is_up:
+            self.is_up, self._is_planning = is_up, False
+            if is_up:
+                self.mirror = restore(save(self.mirror))
+                self._overruns = Overruns(self.mirror, least_s=1 + 4 * self.lag_s)
+                self.record(events.Started(self.mirror.book.last_ticket + 1, self.plant))
+            for name in self.gateways:
+                self._link(name)
+
+    def publish(self, gateway: Gateway, outcome: Outcome) -> None:
+        super().publish(gateway, outcome)
+        if gateway.outbox and gateway.name in self.sessions:
+            self.after(self.lag(), self.deliver, gateway, len(gateway.outbox))
+
+    def deliver(self, gateway: Gateway, count: int) -> None:
+        if gateway.name in self.sessions and gateway.outbox:
+            for _ in range(min(count, len(gateway.outbox))):
+                number = next(self._numbers[gateway.name])
+                self._apply(events.Reported(gateway.name, number, gateway.outbox.popleft()))
+            self._conclude()
+
+    def command(
+        self, gateway: Gateway, number: int, handbook: Handbook, docket: Docket, share: Share
+    ) -> None:
+        """It may arrive long after the twin has gone."""
+        if gateway.agents and number > self._followed[gateway.name]:
+            self._followed[gateway.name] = number
+            gateway.follow(handbook, docket, share)
+
+    def distribute(self) -> None:
+        number, briefs = next(self._commands), (briefing.handbook(self.mirror), briefing.docket(self.mirror))
+        for name, share in decisions.shares(self.mirror).items():
+            if name in self.sessions:
+                self.after(self.lag(), self.command, self.gateways[name], number, *briefs, share)
+
+    def _link(self, name: str) -> None:
+        """Open or close the gateway's session. It and the twin each notice a break in their own time."""
+        gateway = self.gateways[name]
+        if not (gateway.agents and self.is_up and name not in self.cut):
+            self.sessions.discard(name)
+            self.after(self.lag(), lambda: None if name in self.sessions else gateway.set_alone(True))
+            if gateway.agents:
+                self.after(self.lag(), self._miss, name)
+            else:
+                self._miss(name)
+        elif name not in self.sessions:
+            gateway.set_alone(False)
+            if len(gateway.outbox) > self.short_backlog:
+                numbered = zip(gateway.outbox, self._numbers[name], strict=False)
+                self._backlogs[name] += (events.Reported(name, n, report, True) for report, n in numbered)
+                gateway.outbox.clear()
+            if self._backlogs[name]:
+                self.after(10 * self.lag(), self._drain, name)
+            gateway.outbox += gateway.restate()
+            self.sessions.add(name)
+            self.record(events.GatewaySeen(name, name, False, gateway.is_warehouse))
+            self.deliver(gateway, len(gateway.outbox))
+            self.record(events.GatewaySeen(name, name, True, gateway.is_warehouse))
+
+    def _drain(self, name: str) -> None:
+        if name in self.sessions:
+            for event in self._backlogs.pop(name, ()):
+                self._apply(event)
+            self._conclude()
+
+    def _miss(self, name: str) -> None:
+        if self.is_up and name not in self.sessions:
+            self.record(events.GatewaySeen(name, name, False, self.gateways[name].is_warehouse))
+
+    def _apply(self, event: events.Event) -> None:
+        if (causes := self.mirror.apply(event, self.now)) is not None:
+            self.journal.append((event, self.now))
+            self._causes += causes
+
+    def _conclude(self) -> None:
+        for issue in decisions.issues(self.mirror):
+            self._apply(issue)
+        if self._causes and not self._is_planning:
+            self._is_planning = True
+            self.after(0, self._plan, self.mirror.epoch)
+
+    def _keep_watch(self) -> None:
+        if self.is_up:
+            self._causes += self._overruns.late_jobs(self.now)
+            for event in self._overruns.overdue_repairs(self.now):
+                self._apply(event)
+            self._conclude()
+        self.after(5 if self.now < BUSY_S else 500, self._keep_watch)
+
+    def _plan(self, epoch: int) -> None:
+        if self.is_up and epoch == self.mirror.epoch:
+            shop, causes, self._causes = decisions.snapshot(self.mirror, self.now), self._causes, []
+            plan = self.planner.plan(shop, self.mirror.plan, causes)
+            self.after(self.lag(), self._adopt, epoch, shop, plan, self.searches)
+
+    def _adopt(self, epoch: int, shop: Shop, plan: Plan, then_search: bool) -> None:
+        if not self.is_up or epoch != self.mirror.epoch:
+            return
+        self.plans.append(plan)
+        self.record(events.Planned(plan, 0.0))
+        self._causes += decisions.overtaken(self.mirror, shop)
+        self.distribute()
+        if then_search and not self._causes and (better := improve(self.planner, shop, plan, search)):
+            self.after(self.lag(), self._adopt, epoch, shop, better, False)
+        else:
+            self._is_planning = False
+            self._conclude()
