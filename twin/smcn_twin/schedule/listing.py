@@ -209,6 +209,9 @@ class _Run:
     def _load(self, source: Place, count: int) -> None:
         source.room += count
         source.active -= count
+        if source.room < 1:
+            # It was believed to be more than full, and may still be part of a deadlock.
+            self._woken_places.append(source)
         if source.callers:
             self._woken_vehicles |= source.callers
             source.callers.clear()
