@@ -1,5 +1,22 @@
-"""The cost of negotiation itself, with no broker and no disk: one decision, and one whole award."""
+"""Negotiation: one decision, and one award among nine machines on three gateways whose twin is dead.
 
+Run `python -m benchmarks.dispatch`. An award is timed from before its order is sent to the warehouse's gateway
+until a listener on the broker hears the acceptance, so it includes the order's commit. The peer is four bare
+messages through the same broker, and one bare commit.
+"""
+
+import queue
+import time
+import psutil
+from benchmarks.fault_to_command import floor_ms
+from benchmarks.rig import Rig, running_site, wait_until
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from smcn_cloud.commands import REVIEW_S
+from smcn_edge.counter import place_order
+from smcn_edge.gateway import ALONE_S
+from smcn_twin.files.address import broker_address
+from smcn_wire.vocabulary import talk_topic
 import statistics
 import sys
 from time import perf_counter
@@ -18,8 +35,21 @@ from smcn_twin.model.plant import Plant, Product, Step
 from smcn_twin.simulate.scenario import Scenario, negotiate
 from smcn_twin.simulate.site import Site
 
-DECISION_MS = 0.2
-AWARDS = 300
+AWARDS = 200
+# The warehouse's own machines are the slowest, so that each award crosses the broker four times.
+PLANT = "\n".join(
+    [
+        "format = 1",
+        'products.part.route = ["any"]',
+        'vehicles.agv = { system = "s0", services = [{ id = "go", process_s = 1 }] }',
+        *(f'systems.s{n} = {{}}\ncells.c{n}.system = "s{n}"' for n in range(3)),
+        *(
+            f'machines.m{n} = {{ cell = "c{n // 3}", '
+            f'services = [{{ id = "1", process = "any", process_s = {99 - 10 * n} }}] }}'
+            for n in range(9)
+        ),
+    ]
+)
 
 
 def nine_alike(plant: Plant) -> Plant:
@@ -52,40 +82,57 @@ def decisions_ms(policy: Policy, choices: list[Choice]) -> list[float]:
     return times_ms
 
 
-def award_ms(plant: Plant) -> float:
-    """From the order to the offer of its part, with each message encoded, and decoded by both peers."""
-    devices = [name for name, vertex in plant.vertices.items() if vertex.is_device]
-    site = Site(plant, wiring={name: f"g{number % 3}" for number, name in enumerate(devices)})
-    site.go_alone()
-    site.run(1)
-    agents: dict[str, Agents] = {name: each.agents for name, each in site.gateways.items() if each.agents}
-    began = perf_counter()
-    agents[site.keeper.name].take_order(Order("o", "part", 1))
-    mail = [(site.keeper.name, agents[site.keeper.name].settle(1, 1).talk)]
-    for sender, talk in mail:
-        wire = msgspec.json.encode(talk)
-        for name in agents.keys() - {sender}:
-            agents[name].hear(sender, msgspec.json.decode(wire, type=Talk))
-            outcome = agents[name].settle(1, 1)
-            if outcome.notice and name == site.keeper.name:
-                return 1000 * (perf_counter() - began)
-            mail += [(name, outcome.talk)] if outcome.talk else []
-    raise RuntimeError("no award was accepted")
+def awards_ms(rig: Rig) -> list[float]:
+    acceptances: queue.SimpleQueue[float] = queue.SimpleQueue()
+    accepted: set[str] = set()
+
+    def hear(_client: Client, _data: object, message: MQTTMessage) -> None:
+        at, board = perf_counter(), msgspec.json.decode(message.payload, type=Talk).board
+        for call in {call for call, is_accepted in board.accepts.items() if is_accepted} - accepted:
+            accepted.add(call)
+            acceptances.put(at)
+
+    listener = Client(CallbackAPIVersion.VERSION2)
+    listener.on_message = hear
+    listener.connect(*broker_address(rig.broker))
+    listener.subscribe(talk_topic("shop", "+"))
+    listener.loop_start()
+    time.sleep(REVIEW_S)
+    rig.twin.kill()
+    time.sleep(ALONE_S + 1)
+    devices, times_ms = rig.site.bench.devices, []
+    for number in range(AWARDS):
+        began = perf_counter()
+        place_order(rig.site.file_of("s0").parent, Order(f"o{number}", "part", 1))
+        times_ms.append(1000 * (acceptances.get(timeout=10) - began))
+
+        def is_back(trips: int = 2 * (number + 1)) -> bool:
+            for device in devices.values():
+                if device.busy:
+                    device.finish()
+            return len(devices["agv"].completed) >= trips
+
+        wait_until(is_back)
+        time.sleep(0.02)
+    listener.disconnect()
+    listener.loop_stop()
+    return times_ms
 
 
 def main() -> int:
-    plant = nine_alike(load_plant(TEST_BED))
-    choices = choices_among_nine(plant)
+    choices = choices_among_nine(nine_alike(load_plant(TEST_BED)))
     network_ms, rule_ms = (decisions_ms(make_policy(name), choices) for name in ("dqn", "ef"))
-    is_quick = statistics.median(network_ms) <= DECISION_MS
-    awards, _ = latency([award_ms(plant) for _ in range(AWARDS)])
+    decision = f"{1000 * statistics.median(network_ms):.0f} µs; earliest finish {1000 * statistics.median(rule_ms):.0f} µs"
+    with running_site(plant_text=PLANT) as rig:
+        times_ms, bare_ms = awards_ms(rig), floor_ms(rig, messages=4, commits=1)
+        most_mb = max(psutil.Process(each.pid).memory_info().rss for each in rig.site.gateways.values()) / 1e6
+        winners = {name for name, device in rig.site.bench.devices.items() if device.completed} - {"agv"}
+    award = f"{latency(times_ms)[0]}; bare {bare_ms:.2f} ms; won by {', '.join(sorted(winners))}"
     return conclude(
         [
-            Row(
-                "a DQN decision among nine bids", f"p50 ≤ {DECISION_MS} ms", latency(network_ms)[0], is_quick
-            ),
-            Row("the same by earliest finish", "", latency(rule_ms)[0], True),
-            Row("the work of three gateways for one award", "", awards, True),
+            Row("a DQN decision among nine bids", "p50 ≤ 0.2 ms", decision, statistics.median(network_ms) <= 0.2),
+            Row(f"{AWARDS} awards among nine machines", "p50 ≤ 15 ms", award, statistics.median(times_ms) <= 15),
+            Row("the largest negotiating gateway", "100 MB", f"{most_mb:.0f} MB", most_mb <= 100),
         ]
     )
 

@@ -14,6 +14,7 @@ from smcn.commands import (
     edge,
     hil,
     init,
+    order,
     probe,
     recover,
     schedule,
@@ -40,7 +41,7 @@ app = typer.Typer(
 for command in (
     *(demo.demo, init.init, check.check, secure.secure, edge.edge, cloud.cloud, backup.backup),
     *(configure.configure, schedule.schedule, recover.recover, whatif.whatif),
-    *(simulate.simulate, train.train),
+    *(order.order, simulate.simulate, train.train),
     *(probe.probe, hil.hil),
 ):
     app.command()(command)

@@ -1,26 +1,25 @@
-"""The twin's end of each gateway: takes its records in order, acknowledges them, and sends it its share."""
+"""The twin's end of each gateway: greets it, and takes and acknowledges what it sends."""
 
 import logging
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
+from smcn_cloud.commands import Commands
 from smcn_cloud.history.service import History
 from smcn_cloud.records import MAX_NUMBER, Session
 from smcn_cloud.twin import Twin, Write
-from smcn_twin.mirror import decisions
 from smcn_twin.mirror.events import GatewaySeen
 from smcn_twin.model.ids import id_fault
 from smcn_twin.model.ranges import Ranges
 from smcn_wire import vocabulary as names
 from smcn_wire.host import PrimaryHost, Update
 from smcn_wire.payload import DataType, Metric, PayloadError, Value, wall_ms
-from smcn_wire.vocabulary import Command, Result, from_json, to_json
+from smcn_wire.vocabulary import Result, from_json, to_json
 
 log = logging.getLogger(__name__)
 
 GRACE_S = 3.0
 """How long gateways have to be born again after the twin connects, before they count as unreachable."""
-RETRY_S = 1.0
 SPANS_AT_ONCE = 40
 """Which keeps an acknowledgement within the smallest packet limit that is allowed."""
 
@@ -34,7 +33,7 @@ class Gateways:
         self.sessions: dict[str, Session] = {}
         self.is_connected = False
         self._grace_ends = time.monotonic() + GRACE_S
-        self._seq = 0
+        self.commands = Commands(twin, self.host, self.sessions)
 
     @property
     def is_settling(self) -> bool:
@@ -64,33 +63,20 @@ class Gateways:
         for name in self._to_acknowledge & self.sessions.keys():
             self.host.command(name, *self.sessions[name].acknowledgements())
         self._to_acknowledge.clear()
-        if not self._twin.causes and any(s.is_current and not s.command for s in self.sessions.values()):
-            self.distribute()
-
-    def distribute(self, only: Collection[str] | None = None) -> None:
-        """Send each gateway its share, unless it has that very share already."""
-        mirror = self._twin.mirror
-        for name, share in decisions.shares(mirror).items():
-            session = self.sessions.get(name) if only is None or name in only else None
-            if session and session.is_current and not (session.command and session.command.share == share):
-                self._seq += 1
-                session.command = Command(names.host_id(self._site), mirror.epoch, self._seq, share)
-                self._send(name, session)
+        if not (self._twin.causes or self._twin.is_answering) and any(
+            s.is_current and not s.command for s in self.sessions.values()
+        ):
+            self.commands.distribute()
 
     def tick(self) -> None:
         now = time.monotonic()
         self.host.tick()
-        for name, session in self.sessions.items():
-            if session.sent_at is not None and now - session.sent_at >= RETRY_S:
-                self._send(name, session)
+        if not self.is_settling:
+            self.commands.tick()
         if now >= self._grace_ends:
             with self._twin.writing() as write:
                 for name in self._twin.mirror.equipment.gateways.keys() - self.sessions.keys():
                     self._lose(name, write)
-
-    def _send(self, name: str, session: Session) -> None:
-        session.sent_at = time.monotonic()
-        self.host.command(name, Metric(names.COMMAND, DataType.STRING, to_json(session.command)))
 
     def _take(self, update: Update, write: Write) -> None:
         name, history = update.node, self._history
@@ -116,7 +102,7 @@ class Gateways:
                 if isinstance(first := values.get(names.FIRST_BATCH), int) and first < MAX_NUMBER:
                     history.forget_below(name, session.life, first)
                 if values.get(names.RESULT) is not None:
-                    self._conclude(name, session, from_json(values[names.RESULT], Result))
+                    self.commands.conclude(session, from_json(values[names.RESULT], Result))
 
     def _greet(self, name: str, values: dict[str, Value], write: Write) -> None:
         self.sessions.pop(name, None)
@@ -149,12 +135,6 @@ class Gateways:
             for start in range(0, len(spans), SPANS_AT_ONCE):
                 text = to_json(spans[start : start + SPANS_AT_ONCE])
                 self.host.command(name, Metric(names.BATCH_ACK, DataType.STRING, text))
-
-    def _conclude(self, name: str, session: Session, result: Result) -> None:
-        if result.outcome != "applied":
-            log.error("gateway %s calls a command %s: %s", name, result.outcome, result.detail[:200])
-        if session.command and (result.epoch, result.seq) == (session.command.epoch, session.command.seq):
-            session.sent_at = None
 
     def _lose(self, name: str, write: Write) -> None:
         gateway = self._twin.mirror.equipment.gateways[name]

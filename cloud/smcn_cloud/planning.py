@@ -132,6 +132,6 @@ class Planning:
         self._twin.add_causes(decisions.overtaken(self._twin.mirror, shop))
         owners = self._twin.mirror.equipment.owners
         if troubled := {owners[c.vertex] for c in plan.causes if c.is_failure and c.vertex in owners}:
-            self._gateways.distribute(troubled)
+            self._gateways.commands.distribute(troubled)
             await asyncio.sleep(HEAD_START_S)
-        self._gateways.distribute()
+        self._gateways.commands.distribute()

@@ -10,6 +10,7 @@ from smcn_cloud.history.arrival import SKEW_MS
 from smcn_cloud.twin import Write
 from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.mirror.events import GatewaySeen, Reported
+from smcn_twin.model.briefing import Docket, Handbook
 from smcn_twin.model.ranges import Ranges
 from smcn_twin.model.report import DeviceReport, Report, TroubleReport
 from smcn_wire import vocabulary as names
@@ -44,6 +45,9 @@ class Session(Struct):
     command: Command | None = None
     sent_at: float | None = None
     """None once the command has its result."""
+    handbook: Handbook | None = None
+    """The latest that it was sent, as is `docket`."""
+    docket: Docket | None = None
 
     @property
     def cursor(self) -> int:

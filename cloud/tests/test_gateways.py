@@ -28,6 +28,8 @@ TYPES = {bool: DataType.BOOLEAN, int: DataType.INT64, str: DataType.STRING}
 
 
 class Rig:
+    max_bytes = 2**20
+
     def __init__(self, directory, plant=None):
         async def start():
             return Twin(plant or small_plant(), self.journal, 1.0)
@@ -147,12 +149,12 @@ def test_nothing_is_acknowledged_that_the_disk_refused(rig):
 
 
 def test_a_command_is_repeated_until_it_has_a_result(rig, monkeypatch):
-    monkeypatch.setattr("smcn_cloud.gateways.RETRY_S", 0)
+    monkeypatch.setattr("smcn_cloud.commands.RETRY_S", 0)
     rig.birth(last=0)
-    for step in (rig.gateways.distribute, rig.gateways.distribute, rig.gateways.tick):
+    for step in (rig.gateways.commands.distribute, rig.gateways.commands.distribute, rig.gateways.tick):
         step()
     first, second = map(json.loads, rig.told(names.COMMAND))
-    assert first == second
+    assert first | {"now": 0} == second | {"now": 0}
     rig.say("NDATA", (names.RESULT, names.to_json(names.Result(first["epoch"], first["seq"], "applied"))))
     rig.gateways.tick()
     assert len(rig.told(names.COMMAND)) == 2

@@ -1,12 +1,15 @@
 """The gateway: drivers, twin and peers feed one executor, whose effects leave once they are stored."""
 
 import asyncio
+import logging
 import sqlite3
+import time
 from collections.abc import Mapping, Sequence
 from functools import partial
 
 from msgspec.structs import replace
 
+from smcn_edge.counter import serve_counter
 from smcn_edge.drivers.contract import Attachment, Condition
 from smcn_edge.drivers.controller import drive_controller
 from smcn_edge.drivers.opcua.settings import OpcUaSettings
@@ -18,17 +21,24 @@ from smcn_edge.outbox.store import Store
 from smcn_edge.peers import Peers
 from smcn_edge.settings import GatewaySettings, PortSettings
 from smcn_edge.uplink import Uplink
+from smcn_twin.dispatch.agents import Agents
 from smcn_twin.errors import InputError
 from smcn_twin.execute.executor import Executor
-from smcn_twin.model.report import DeviceReport, HoldingReport, PartReport, Report, TagReport
+from smcn_twin.model.order import Order
+from smcn_twin.model.report import DeviceReport, Report, TagReport
+from smcn_twin.model.share import Share
 from smcn_wire.broker import Broker
 from smcn_wire.claim import keep_connected_as
 from smcn_wire.mqtt import Session
 from smcn_wire.payload import Metric
 from smcn_wire.tasks import Job, Tasks
-from smcn_wire.vocabulary import claim_topic
+from smcn_wire.vocabulary import Command, claim_topic
+
+log = logging.getLogger(__name__)
 
 TICK_S = 0.25
+ALONE_S = 2.0
+"""How long the twin may be away before the gateway decides for itself."""
 
 
 class Gateway:
@@ -36,9 +46,13 @@ class Gateway:
         """Raises InputError if the broker's certificate authority or password cannot be read."""
         self._settings, self._store = settings, store
         self._executor = Executor(settings.id, store.memory, store.command.share)
+        self._agents, self._briefed = Agents(self._executor), Command("", 0, 0, Share())
+        self._brief()
+        self._twin_seen_at = time.monotonic()
+        self._alarm: asyncio.TimerHandle | None = None
         self._uplink = Uplink(settings, store, self._restate, self._follow)
         self._devices = self._uplink.devices
-        self._peers = Peers(settings.site, settings.id, self._executor, self._settle)
+        self._peers = Peers(settings.site, settings.id, self._agents, self._settle)
         self._attached: dict[str, Attachment] = {}
         self._reported: dict[str, DeviceReport] = {}
         self._failure: sqlite3.Error | None = None
@@ -67,6 +81,8 @@ class Gateway:
             ),
             *((server, partial(self._drive_server, server)) for server in settings.servers),
         ]
+        if settings.warehouse:
+            jobs.append(("orders", partial(serve_counter, settings.state, self._take_order)))
         if settings.port is not None:
             jobs.append((settings.port, partial(serve_health, settings.port, self.health)))
         self._tasks.replace(jobs)
@@ -82,6 +98,7 @@ class Gateway:
                     self._store.disk.tick()
                     self._uplink.tick()
                     self._peers.tick()
+                    self._watch_twin()
                     if self._store.troubles:
                         self._settle()
             finally:
@@ -93,7 +110,13 @@ class Gateway:
 
     def health(self) -> Health:
         settings, node = self._settings, self._uplink.node
-        state = node.is_connected, node.is_born, len(self._devices), self._store.disk.is_full
+        state = (
+            node.is_connected,
+            node.is_born,
+            self._store.memory.term % 2 == 1,
+            len(self._devices),
+            self._store.disk.is_full,
+        )
         return Health(settings.id, settings.site, *state, self._uplink.outbox())
 
     def attach(self, attachment: Attachment, condition: Condition) -> bool:
@@ -114,6 +137,7 @@ class Gateway:
         return True
 
     def sight(self, report: TagReport) -> None:
+        self._agents.sight(report)
         self._settle(report)
 
     def update(self, device: str, condition: Condition) -> None:
@@ -166,17 +190,38 @@ class Gateway:
         return DeviceReport(name, "unreachable")
 
     def _restate(self) -> None:
-        memory = self._store.memory
-        tickets = {*memory.parts, *(part.ticket for trip in memory.trips.values() for part in trip.parts)}
-        self._settle(
-            *map(self._describe, memory.devices),
-            *map(PartReport, memory.parts.values()),
-            HoldingReport(tuple(sorted(tickets)), memory.last_admitted),
-        )
+        self._agents.is_alone = False
+        self._settle(*map(self._describe, self._store.memory.devices), *self._agents.restate())
+
+    def _brief(self) -> None:
+        command, before = self._store.command, self._briefed
+        if command.handbook and command.handbook is not before.handbook:
+            self._agents.study(command.handbook)
+        if command.docket and command.docket is not before.docket:
+            self._agents.note(command.docket)
+        self._briefed = command
 
     def _follow(self) -> None:
+        self._brief()
         self._executor.follow(self._store.command.share)
         self._settle()
+
+    def _take_order(self, order: Order) -> Order:
+        taken = self._agents.take_order(order)
+        self._settle()
+        log.info("order %s asks for %d of %s", taken.id, taken.quantity, taken.product)
+        return taken
+
+    def _watch_twin(self) -> None:
+        now = time.monotonic()
+        if self._uplink.node.is_born:
+            self._twin_seen_at = now
+        elif (
+            now - self._twin_seen_at > ALONE_S and self._store.command.handbook and not self._agents.is_alone
+        ):
+            log.warning("the twin is away, so the gateways run the shop until it returns")
+            self._agents.is_alone = True
+            self._settle()
 
     def _settle(self, *reports: Report) -> None:
         """After a failed commit memory is ahead of the disk, so nothing more may leave."""
@@ -184,17 +229,22 @@ class Gateway:
             return
         if self._failure:
             raise self._failure
-        effects = self._executor.settle()
+        effects = self._agents.settle(self._store.plant_time(), time.monotonic())
         try:
-            self._store.commit([*reports, *map(PartReport, effects.reports)])
+            self._store.commit([*reports, *effects.reports])
         except sqlite3.Error as error:
             self._failure = error
             raise
         for command in effects.commands:
             self._attached[command.device].send(command)
         self._uplink.records.send()
-        if effects.notice:
-            self._peers.publish(effects.notice)
+        self._peers.publish(effects)
+        if self._alarm:
+            self._alarm.cancel()
+        if effects.wake_s is not None:
+            self._alarm = asyncio.get_running_loop().call_later(
+                effects.wake_s - time.monotonic(), self._settle
+            )
 
 
 def _report(name: str, condition: Condition) -> DeviceReport:

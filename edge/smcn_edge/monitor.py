@@ -22,6 +22,7 @@ class Health(Struct):
     site: str
     broker_connected: bool
     host_online: bool
+    negotiating: bool
     devices: int
     disk_full: bool
     outbox: Outbox
@@ -61,6 +62,7 @@ def _respond(request: list[bytes], health: Health) -> tuple[HTTPStatus, str, byt
     figures = [
         Figure("broker_connected", "Whether the broker is connected.", health.broker_connected),
         Figure("host_online", "Whether the twin, or another host, is there.", health.host_online),
+        Figure("negotiating", "Whether it decides about its parts for itself.", health.negotiating),
         Figure("devices", "Devices that are connected.", health.devices),
         Figure("disk_full", "Whether the outbox has stopped growing for want of disk.", health.disk_full),
         *outbox_figures({health.id: health.outbox}),

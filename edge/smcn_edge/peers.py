@@ -6,11 +6,12 @@ from collections.abc import Callable
 
 import msgspec
 
-from smcn_twin.execute.executor import Executor
+from smcn_twin.dispatch.agents import Agents, Outcome
+from smcn_twin.dispatch.messages import Talk
 from smcn_twin.execute.messages import Notice
 from smcn_wire.mqtt import Channel, Message
 from smcn_wire.payload import PayloadError
-from smcn_wire.vocabulary import from_json, notice_topic
+from smcn_wire.vocabulary import from_json, notice_topic, talk_topic
 
 log = logging.getLogger(__name__)
 
@@ -19,11 +20,13 @@ SILENT_S = 7.0
 
 
 class Peers:
-    def __init__(self, site: str, gateway: str, executor: Executor, settle: Callable[[], None]) -> None:
-        self._site, self._gateway, self._executor, self._settle = site, gateway, executor, settle
+    def __init__(self, site: str, gateway: str, agents: Agents, settle: Callable[[], None]) -> None:
+        self._site, self._gateway, self._agents, self._settle = site, gateway, agents, settle
         self._channel: Channel | None = None
         self._heard_at: dict[str, float] = {}
-        self._notice, self._published_at = b"", 0.0
+        self._notice: Notice | None = None
+        self._talk: Talk | None = None
+        self._is_talk_sent, self._repeated_at = True, 0.0
 
     def will(self) -> Message:
         return Message(notice_topic(self._site, self._gateway), b"")
@@ -31,6 +34,7 @@ class Peers:
     def opened(self, channel: Channel) -> None:
         self._channel = channel
         channel.subscribe(notice_topic(self._site, "+"), 0)
+        channel.subscribe(talk_topic(self._site, "+"), 0)
         self._repeat()
 
     def closed(self) -> None:
@@ -38,43 +42,62 @@ class Peers:
         self._lose(list(self._heard_at))
 
     def received(self, messages: list[Message]) -> None:
-        newest = {message.topic.rpartition("/")[2]: message.payload for message in messages}
-        newest.pop(self._gateway, None)
-        has_newcomer = False
-        for peer, payload in newest.items():
+        newest = {message.topic: n for n, message in enumerate(messages)}
+        known, has_news = set(self._heard_at), False
+        for topic, payload, *_ in map(messages.__getitem__, sorted(newest.values())):
+            if (peer := topic.rpartition("/")[2]) == self._gateway:
+                continue
             if not payload:
                 self._lose([peer])
                 continue
             try:
-                self._executor.hear(peer, from_json(payload, Notice))
+                if topic == talk_topic(self._site, peer):
+                    self._agents.hear(peer, from_json(payload, Talk))
+                else:
+                    self._agents.executor.hear(peer, from_json(payload, Notice))
             except PayloadError as error:
                 log.warning("ignored a message from gateway %r: %s", peer[:60], error)
                 continue
-            has_newcomer |= peer not in self._heard_at
-            self._heard_at[peer] = time.monotonic()
-        if newest:
+            self._heard_at[peer], has_news = time.monotonic(), True
+        if has_news:
             self._settle()
-        if has_newcomer:
+        if self._heard_at.keys() - known:
             self._repeat()
 
-    def publish(self, notice: Notice) -> None:
-        self._notice = msgspec.json.encode(notice)
-        self._repeat()
+    def publish(self, outcome: Outcome) -> None:
+        """While nobody negotiates, talk waits for the next repeat, so that it costs a hand-over nothing."""
+        if outcome.notice:
+            self._notice = outcome.notice
+            self._send(outcome.notice)
+        if outcome.talk:
+            last, self._talk = self._talk, outcome.talk
+            self._is_talk_sent = False
+            if last is None or (last.machines, last.board) != (outcome.talk.machines, outcome.talk.board):
+                self._send(outcome.talk)
+        if not self._is_talk_sent and self._agents.is_anyone_deciding:
+            self._send(self._talk)
 
     def tick(self) -> None:
         now = time.monotonic()
         self._lose([peer for peer, at in self._heard_at.items() if now - at > SILENT_S])
-        if now - self._published_at >= REPEAT_S:
+        if now - self._repeated_at >= REPEAT_S:
             self._repeat()
 
     def _repeat(self) -> None:
-        if self._channel:
-            self._published_at = time.monotonic()
-            self._channel.publish(Message(notice_topic(self._site, self._gateway), self._notice))
+        self._repeated_at = time.monotonic()
+        self._send(self._notice)
+        self._send(self._talk)
+
+    def _send(self, message: Notice | Talk | None) -> None:
+        if self._channel and message:
+            is_talk = isinstance(message, Talk)
+            self._is_talk_sent |= is_talk
+            topic = (talk_topic if is_talk else notice_topic)(self._site, self._gateway)
+            self._channel.publish(Message(topic, msgspec.json.encode(message)))
 
     def _lose(self, peers: list[str]) -> None:
         for peer in peers:
             self._heard_at.pop(peer, None)
-            self._executor.lose(peer)
+            self._agents.lose(peer)
         if peers:
             self._settle()

@@ -129,6 +129,6 @@ class Uplink:
                 command.epoch, command.seq, "stale", f"it follows epoch {last.epoch}, seq {last.seq}"
             )
         if (command.epoch, command.seq) > (last.epoch, last.seq):
-            self._store.command = command
+            self._store.obey(command)
             self._follow()
         return Result(command.epoch, command.seq, "applied")

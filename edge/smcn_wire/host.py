@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from math import inf
 from typing import Protocol
 
 from msgspec import Struct, field
@@ -10,6 +11,7 @@ from msgspec.structs import replace
 
 from smcn_twin.model.ids import id_fault
 from smcn_wire.mqtt import Channel, Message
+from smcn_wire.node import FRAME_BYTES
 from smcn_wire.payload import DataType, Metric, Payload, PayloadError, decode, encode, seq_of
 from smcn_wire.vocabulary import (
     BD_SEQ,
@@ -74,6 +76,11 @@ class PrimaryHost:
         self._timestamp = 0
         self._nodes: dict[str, _Node] = {}
         self._asked_at: dict[str, float] = {}
+
+    @property
+    def room_bytes(self) -> float:
+        """What the broker takes in one command."""
+        return self._channel.max_bytes - FRAME_BYTES if self._channel else inf
 
     def will(self) -> Message:
         # Nodes ignore a STATE that is older than the last, so it must not follow the clock backwards.

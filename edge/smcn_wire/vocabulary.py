@@ -5,6 +5,7 @@ from typing import Literal, TypeVar
 import msgspec
 from msgspec import Struct
 
+from smcn_twin.model.briefing import Docket, Handbook
 from smcn_twin.model.report import Report
 from smcn_twin.model.share import Share
 from smcn_wire.payload import PayloadError, Value
@@ -59,11 +60,17 @@ class Outbox(Struct, frozen=True):
     set_aside: int = 0
 
 
-class Command(Struct, frozen=True):
+class Command(Struct, frozen=True, omit_defaults=True):
     issuer: str
     epoch: int
     seq: int
     share: Share
+    handbook: Handbook | None = None
+    """None leaves the last one in force, as it does for the docket."""
+    docket: Docket | None = None
+    now: float = 0.0
+    """On the plant clock, as it is sent."""
+    clock_rate: float = 1.0
 
 
 class Result(Struct, frozen=True):
@@ -96,6 +103,10 @@ def sparkplug_topic(site: str, verb: str, *names: str) -> str:
 
 def notice_topic(site: str, gateway: str) -> str:
     return f"smcn/v1/{site}/notice/{gateway}"
+
+
+def talk_topic(site: str, gateway: str) -> str:
+    return f"smcn/v1/{site}/talk/{gateway}"
 
 
 def claim_topic(site: str, gateway: str | None = None) -> str:

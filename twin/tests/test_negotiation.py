@@ -297,3 +297,13 @@ def test_an_award_takes_four_messages_and_no_commit():
         talk = outcome.talk
         assert bool(outcome.notice) == (hop == 4)
     assert [offer.move.target for offer in outcome.notice.offers] == ["mill1"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_urgent_part_does_not_race_the_parts_of_a_nearer_gateway_for_a_slot(seed):
+    plant = small_plant(machine("saw1", "saw", buffer=0), negotiation=Negotiation("always", "ef", window_s=9))
+    world = World(without(plant, "saw2"), seed, lag_s=1)
+    world.order("o", "bar", 8)
+    world.order("rush", "shim", 1, urgent=True)
+    world.run_to_the_end()
+    assert [run.part.id for run, _ in world.works if run.device == "saw1"].index("rush.1") <= 2

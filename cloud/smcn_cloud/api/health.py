@@ -12,6 +12,7 @@ from smcn_cloud.clock import iso
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.history.service import History
 from smcn_cloud.twin import Twin
+from smcn_twin.mirror.decisions import NEGOTIATED
 from smcn_twin.model.plant import Status
 from smcn_wire.exposition import CONTENT_TYPE, Figure, expose, outbox_figures
 
@@ -49,6 +50,7 @@ class GatewayView(BaseModel):
     id: str
     online: bool
     warehouse: bool
+    negotiating: bool
     devices: list[str]
     version: str | None = Field(description="Null, as is `outbox`, while it is not connected.")
     outbox: OutboxView | None
@@ -85,7 +87,7 @@ def routes(twin: Twin, gateways: Gateways, history: History, has_rig: bool) -> A
             clock_rate=twin.clock.rate,
             event_id=twin.journal.last_id,
             broker_connected=gateways.is_connected,
-            negotiating=[],
+            negotiating=[name for name, gateway in equipment.gateways.items() if gateway.is_negotiating],
             kpis=appraisal.kpis._asdict() if appraisal and appraisal.kpis else None,
             late=[name for name in appraisal.late if name in mirror.book.open] if appraisal else [],
             resilience=recovery.resilience if recovery else None,
@@ -107,6 +109,7 @@ def routes(twin: Twin, gateways: Gateways, history: History, has_rig: bool) -> A
                     id=name,
                     online=gateway.online,
                     warehouse=name == equipment.keeper,
+                    negotiating=gateway.is_negotiating,
                     devices=devices[name],
                     version=session.version if session else None,
                     outbox=OutboxView(**asdict(session.outbox)) if session else None,
@@ -127,7 +130,8 @@ def _figures(twin: Twin, gateways: Gateways, history: History) -> Iterator[Figur
     yield Figure("orders_open", "Orders that are neither done nor cancelled.", len(mirror.book.open))
     late = mirror.appraisal.late if mirror.appraisal else ()
     yield Figure("orders_late", "Orders that the plan finishes after their due date.", len(late))
-    yield Figure("parts_blocked", "Parts that the plan does not take to their end.", len(mirror.plan.blocked))
+    blocked = sum(reason != NEGOTIATED for reason in mirror.plan.blocked.values())
+    yield Figure("parts_blocked", "Parts that the plan does not take to their end.", blocked)
     yield Figure("alarms_open", "Alarms that nobody has acknowledged.", len(mirror.alarms.open))
     yield Figure("events_total", "Events in the journal.", twin.journal.last_id)
     yield from outbox_figures({name: session.outbox for name, session in gateways.sessions.items()})

@@ -100,7 +100,7 @@ def routes(twin: Twin) -> APIRouter:
 
 
 def part_view(mirror: Mirror, tracked: Tracked) -> PartView:
-    part = tracked.part
+    part, reason = tracked.part, mirror.plan.blocked.get(tracked.part.ticket)
     return PartView(
         id=part.id,
         order=tracked.booking.order.id,
@@ -108,7 +108,7 @@ def part_view(mirror: Mirror, tracked: Tracked) -> PartView:
         place=part.place,
         state=part.state,
         vehicle=part.leg.vehicle if part.leg else None,
-        blocked=mirror.plan.blocked.get(part.ticket),
+        blocked=None if reason == decisions.NEGOTIATED else reason,
         tag=tracked.tag,
         seen=_sighting(tracked.seen) if tracked.seen else None,
     )

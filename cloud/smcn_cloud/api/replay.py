@@ -17,6 +17,7 @@ from smcn_cloud.api.plan import PlanView, RepairView, plan_view
 from smcn_cloud.clock import iso
 from smcn_cloud.past import Past, PrunedError
 from smcn_cloud.twin import Twin
+from smcn_twin.mirror.decisions import NEGOTIATED
 from smcn_twin.model.plan import Scope
 
 T = TypeVar("T")
@@ -122,7 +123,7 @@ def _detail(past: Past, version: int) -> PlanDetail:
         if (each := mirror.book.tracked.get(op.ticket))
         and op.step >= each.part.step + (each.part.state == "running")
         and (target := places.get((op.ticket, op.step))) != op.vertex
-        and (target or op.ticket in mirror.plan.blocked)
+        and (target or mirror.plan.blocked.get(op.ticket, NEGOTIATED) != NEGOTIATED)
     ]
     advice = [RepairView(machine=r.machine, start=iso(r.start), end=iso(r.end)) for r in mirror.plan.repairs]
     return PlanDetail.model_validate(summary | {"changes": changes, "advice": advice})

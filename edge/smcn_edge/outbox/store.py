@@ -16,6 +16,7 @@ from smcn_edge.outbox.disk import MB, Disk
 from smcn_edge.outbox.stamps import Boot, Stamps
 from smcn_twin.errors import InputError
 from smcn_twin.execute.floor import Memory
+from smcn_twin.model.briefing import Docket, Handbook
 from smcn_twin.model.report import Report, TroubleReport
 from smcn_twin.model.share import Share
 from smcn_wire.storage import is_disk_full
@@ -58,6 +59,10 @@ class BatchRow(NamedTuple):
 
 
 class Store:
+    command: Command
+    counts: Counts
+    stamps: Stamps
+
     def __init__(self, directory: Path, gateway: str, quota_mb: int = 500) -> None:
         self.troubles: list[TroubleReport] = []
         """They join the records of the next commit."""
@@ -74,7 +79,7 @@ class Store:
             if self.disk.rebuilds and not self._saved.keys() >= {"last", "first_batch"}:
                 # Numbers that the twin has seen in this life could be used again.
                 self._load({})
-        except (msgspec.DecodeError, KeyError, TypeError, UnicodeDecodeError) as error:
+        except (msgspec.DecodeError, KeyError, TypeError, ValueError) as error:
             if not self.disk.rebuilds:
                 self.disk.rebuild(f"its state cannot be read: {error}")
             self._load({})
@@ -97,8 +102,12 @@ class Store:
             "memory": msgspec.json.encode(replace(self.memory, heard={})),
             "heard": msgspec.json.encode(self.memory.heard),
         }
-        if self.command is not self._saved_command:
-            state["command"] = msgspec.json.encode(self.command)
+        if (command := self.command) is not (saved := self._saved_command):
+            state["command"] = msgspec.json.encode(replace(command, handbook=None, docket=None))
+            state["commanded"] = self._commanded
+            for key in ("handbook", "docket"):
+                if getattr(command, key) is not getattr(saved, key, None):
+                    state[key] = msgspec.json.encode(getattr(command, key))
             state["boots"] = msgspec.json.encode(self.stamps.earlier)
         # Neither is worth a write by itself: the twin ignores a record that comes twice, and a notice that
         # changed nothing can be heard again.
@@ -113,6 +122,18 @@ class Store:
         self._saved_command = self.command
         if self._rebuilds != self.disk.rebuilds:
             self.commit([])
+
+    def obey(self, command: Command) -> None:
+        """It is stored with the next commit."""
+        last, self._commanded = self.command, self.stamps.now()
+        self.command = replace(
+            command, handbook=command.handbook or last.handbook, docket=command.docket or last.docket
+        )
+
+    def plant_time(self) -> float:
+        """The plant clock, as it has gone on since the last command."""
+        self.stamps.now()
+        return self.command.now + self.command.clock_rate * self.stamps.age_ms(self._commanded) / 1000
 
     def keep_date(self) -> None:
         """Once the clock has been set, a power cut must not take the date of what is stored."""
@@ -188,7 +209,12 @@ class Store:
         if saved:
             self.memory = msgspec.json.decode(saved["memory"], type=Memory)
             self.memory.heard = msgspec.json.decode(saved["heard"], type=dict[str, tuple[str, int]])
-            self.command = msgspec.json.decode(saved["command"], type=Command)
+            self.command = replace(
+                msgspec.json.decode(saved["command"], type=Command),
+                handbook=msgspec.json.decode(saved.get("handbook", "null"), type=Handbook | None),
+                docket=msgspec.json.decode(saved.get("docket", "null"), type=Docket | None),
+            )
+        self._commanded = int(saved.get("commanded", 0))
         self.counts = msgspec.convert(saved, Counts)
         self.stamps = Stamps(
             msgspec.json.decode(saved.get("boots", "[]"), type=list[Boot]),

@@ -60,6 +60,12 @@ class Agents:
         self.is_alone = False
         """Set it while the twin cannot be reached, and then settle."""
 
+    @property
+    def is_anyone_deciding(self) -> bool:
+        """As far as can be told here."""
+        is_deciding = self.is_alone or self._floor.memory.term % 2 == 1
+        return is_deciding or any(board.calls or board.awards for board in self._party.boards.values())
+
     def study(self, handbook: Handbook) -> None:
         self._routes, self._policy = Routes(handbook), self._given_policy
 

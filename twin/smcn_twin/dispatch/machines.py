@@ -77,11 +77,25 @@ class MachineAgents:
         room, before = self._room(), self._quoted
         queues: dict[str, list[_Work]] = {}
         self._quoted = {}
+        callers = {call: name for name, board in self._party.boards.items() for call in board.calls}
+        rivals = [(name, task) for name, board in self._party.boards.items() for task in board.calls.values()]
+
+        def is_spoken_for(call: str, task: Task, machine: str) -> bool:
+            """A caller awards its own calls in order, but would race another caller for the last slots."""
+            if (slots := room[machine]) is None or task.place == machine:
+                return False
+            ahead = (other for name, other in rivals if name != callers[call] and _rank(other) < _rank(task))
+            stages = (routes.stage(other.route, other.step) for other in ahead if other.place != machine)
+            return sum(stage is not None and machine in stage.machines for stage in stages) >= slots
 
         def quote(call: str, task: Task) -> tuple[Bid, ...]:
             stage, bids = routes.stage(task.route, task.step), []
             for machine, means in stage.machines.items() if stage else ():
-                if machine in machines and _fits(task, machine, room):
+                if (
+                    machine in machines
+                    and _fits(task, machine, room)
+                    and not is_spoken_for(call, task, machine)
+                ):
                     if not queues:
                         queues.update(self._queues(machines))
                     running = self._floor.memory.devices[machine].ticket
