@@ -1,39 +1,37 @@
 """Negotiation: one decision, and one award among nine machines on three gateways whose twin is dead.
 
-Run `python -m benchmarks.dispatch`. An award is timed from before its order is sent to the warehouse's gateway
+Run `python -m benchmarks.dispatch`. An award is timed from before its order is sent to the warehouse,
 until a listener on the broker hears the acceptance, so it includes the order's commit. The peer is four bare
 messages through the same broker, and one bare commit.
 """
 
 import queue
-import time
-import psutil
-from benchmarks.fault_to_command import floor_ms
-from benchmarks.rig import Rig, running_site, wait_until
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
-from smcn_cloud.commands import REVIEW_S
-from smcn_edge.counter import place_order
-from smcn_edge.gateway import ALONE_S
-from smcn_twin.files.address import broker_address
-from smcn_wire.vocabulary import talk_topic
 import statistics
 import sys
+import time
 from time import perf_counter
 
 import msgspec
+import psutil
 from msgspec.structs import replace
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
 
+from benchmarks.fault_to_command import floor_ms
 from benchmarks.report import Row, conclude, latency
+from benchmarks.rig import Rig, running_site, wait_until
 from smcn.plants import TEST_BED
-from smcn_twin.dispatch.agents import Agents
+from smcn_cloud.commands import REVIEW_S
+from smcn_edge.counter import place_order
+from smcn_edge.gateway import ALONE_S
 from smcn_twin.dispatch.messages import Talk
 from smcn_twin.dispatch.policies import Choice, Policy, make_policy
+from smcn_twin.files.address import broker_address
 from smcn_twin.files.plant import load_plant
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Plant, Product, Step
 from smcn_twin.simulate.scenario import Scenario, negotiate
-from smcn_twin.simulate.site import Site
+from smcn_wire.vocabulary import talk_topic
 
 AWARDS = 200
 # The warehouse's own machines are the slowest, so that each award crosses the broker four times.
@@ -122,7 +120,7 @@ def awards_ms(rig: Rig) -> list[float]:
 def main() -> int:
     choices = choices_among_nine(nine_alike(load_plant(TEST_BED)))
     network_ms, rule_ms = (decisions_ms(make_policy(name), choices) for name in ("dqn", "ef"))
-    decision = f"{1000 * statistics.median(network_ms):.0f} µs; earliest finish {1000 * statistics.median(rule_ms):.0f} µs"
+    decision = f"{statistics.median(network_ms):.3f} ms; earliest finish {statistics.median(rule_ms):.3f} ms"
     with running_site(plant_text=PLANT) as rig:
         times_ms, bare_ms = awards_ms(rig), floor_ms(rig, messages=4, commits=1)
         most_mb = max(psutil.Process(each.pid).memory_info().rss for each in rig.site.gateways.values()) / 1e6
@@ -130,8 +128,18 @@ def main() -> int:
     award = f"{latency(times_ms)[0]}; bare {bare_ms:.2f} ms; won by {', '.join(sorted(winners))}"
     return conclude(
         [
-            Row("a DQN decision among nine bids", "p50 ≤ 0.2 ms", decision, statistics.median(network_ms) <= 0.2),
-            Row(f"{AWARDS} awards among nine machines", "p50 ≤ 15 ms", award, statistics.median(times_ms) <= 15),
+            Row(
+                "a DQN decision among nine bids",
+                "p50 ≤ 0.2 ms",
+                decision,
+                statistics.median(network_ms) <= 0.2,
+            ),
+            Row(
+                f"{AWARDS} awards among nine machines",
+                "p50 ≤ 15 ms",
+                award,
+                statistics.median(times_ms) <= 15,
+            ),
             Row("the largest negotiating gateway", "100 MB", f"{most_mb:.0f} MB", most_mb <= 100),
         ]
     )

@@ -102,7 +102,7 @@ def fault_times_ms(rig: Rig, cells: Sequence[str] = CELLS) -> Iterator[float]:
         yield 1000 * (at - began)
 
 
-def floor_ms(rig: Rig) -> float:
+def floor_ms(rig: Rig, messages: int = 2, commits: int = 5) -> float:
     arrivals: queue.SimpleQueue[None] = queue.SimpleQueue()
     client = Client(CallbackAPIVersion.VERSION2)
     client.on_message = client.on_subscribe = lambda *_: arrivals.put(None)
@@ -117,10 +117,10 @@ def floor_ms(rig: Rig) -> float:
         database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE t (x)")
         for _ in range(FAULTS):
             began = time.perf_counter()
-            for _ in range(2):
+            for _ in range(messages):
                 client.publish("floor", b"x")
                 arrivals.get(timeout=10)
-            for _ in range(5):
+            for _ in range(commits):
                 database.execute("INSERT INTO t VALUES (1)")
             times_ms.append(1000 * (time.perf_counter() - began))
     client.disconnect()
