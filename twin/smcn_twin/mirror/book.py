@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import Order
-from smcn_twin.model.part import Part
+from smcn_twin.model.part import Leg, Part
 from smcn_twin.model.plant import Kpis, Plant, Product
 from smcn_twin.model.ranges import Ranges
 from smcn_twin.model.report import TagReport
@@ -98,6 +98,8 @@ class Book(Struct):
     """Those that a warehouse has issued by itself."""
     routes: dict[str, Product] = {}
     """Every route that the plant has had, by its key. A gateway may take an order for an old one."""
+    heard: dict[int, Ranges] = {}
+    """By ticket, the versions that have been reported. Several gateways report them, so in any order."""
 
     def place(self, order: Order, product: Product) -> None:
         self.bookings[order.id] = self.open[order.id] = Booking(order, order, product, self.placed)
@@ -148,17 +150,18 @@ class Book(Struct):
         booking = self.bookings[order]
         if name != part.id or not _is_possible(part, booking.product):
             return False
-        is_history = self._book_attempt(booking, tracked, part, at, plant)
+        heard = self.heard.setdefault(part.ticket, Ranges())
+        is_unheard = part.version not in heard and not (tracked and tracked.part == part)
+        heard.add(part.version, part.version)
+        is_history = self._book_attempt(booking, tracked, part, at, plant) or is_unheard
+        if tracked and part.leg and part.state == "carried" and is_unheard:
+            self._book_ride(tracked, part.leg, plant)
         if tracked is None or part.version <= tracked.part.version:
             return is_history
         tracked.part, tracked.since, tracked.holder = part, at, holder
         booking.started |= part.place != WAREHOUSE
         if part.leg and part.state == "carried":
             self.parked[part.leg.vehicle], tracked.brought_by = part.leg.target, part.leg.vehicle
-            if service := plant.service(part.leg.vehicle, part.leg.service):
-                tracked.rode = tracked.rode | {
-                    plant.carrier_of(part.leg.source, part.leg.target): service.kpis
-                }
         is_finished = part.place == WAREHOUSE and part.step == len(booking.product.route)
         if is_finished or part.state == "retired":
             self._depart(part.ticket)
@@ -166,6 +169,10 @@ class Book(Struct):
             booking.done += is_finished and not tracked.cancelled
             self._file(booking)
         return True
+
+    def _book_ride(self, tracked: Tracked, leg: Leg, plant: Plant) -> None:
+        if service := plant.service(leg.vehicle, leg.service):
+            tracked.rode = tracked.rode | {plant.carrier_of(leg.source, leg.target): service.kpis}
 
     def _book_attempt(
         self, booking: Booking, tracked: Tracked | None, part: Part, at: float, plant: Plant

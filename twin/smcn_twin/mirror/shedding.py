@@ -22,6 +22,7 @@ def shed(mirror: Mirror, recent: int = RECENT_PARTS) -> Past:
     gone = [ticket for ticket in book.issued if ticket not in book.tracked]
     for ticket in gone[: max(0, len(gone) - recent)]:
         del book.issued[ticket]
+        book.heard.pop(ticket, None)
     book.under_way = {key: attempt for key, attempt in book.under_way.items() if key[0] in book.issued}
     orders, parts = {order for order, _ in book.issued.values()}, {part for _, part in book.issued.values()}
     for name, booking in list(book.bookings.items()):
