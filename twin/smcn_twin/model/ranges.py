@@ -11,14 +11,19 @@ class Ranges(Struct, array_like=True):
     """First and last of each, in order. No two touch."""
 
     def __contains__(self, number: int) -> bool:
-        return self.end_of(number - 1) >= number
+        index = bisect_left(self.spans, (number + 1,))
+        return index > 0 and self.spans[index - 1][1] >= number
 
     def add(self, first: int, last: int) -> None:
         if first > last:
             return
         spans = self.spans
-        low = bisect_left(spans, first - 1, key=lambda span: span[1])
-        high = bisect_right(spans, (last + 1, inf))
+        if spans and spans[-1][1] == first - 1:
+            spans[-1] = spans[-1][0], last
+            return
+        low, high = bisect_left(spans, (first,)), bisect_left(spans, (last + 2,))
+        if low and spans[low - 1][1] >= first - 1:
+            low -= 1
         if low < high:
             first, last = min(first, spans[low][0]), max(last, spans[high - 1][1])
         spans[low:high] = [(first, last)]
