@@ -12,6 +12,8 @@ from smcn_wire.payload import DataType, Metric, Quality, size_of
 
 Readings = Mapping[str, str | int | float | Metric]
 
+CATCH_UP_AT_ONCE = 20
+"""Devices in a tick. No window holds these messages back, and the twin may be behind already."""
 _NO_BATCH = Metric(names.BATCH, DataType.INT64, None)
 
 
@@ -68,8 +70,8 @@ class Devices:
 
     def catch_up(self) -> None:
         """A replayed value is history, so the latest is published once more, in no batch."""
-        while self._behind and self._node.is_clear:
-            device, behind = self._behind.popitem()
+        for device in list(self._behind)[:CATCH_UP_AT_ONCE] if self._node.is_clear else ():
+            behind = self._behind.pop(device)
             self._publish_latest(device, [self._latest[device][name] for name in behind])
 
     def _fits(self, metrics: Sequence[Metric]) -> bool:

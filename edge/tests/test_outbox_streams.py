@@ -159,3 +159,30 @@ def test_a_live_acknowledgement_for_an_earlier_birth_skips_nothing(world):
     world.connect()
     world.uplink.command({names.LIVE_ACK: 10})
     check_all_arrives_once(world)
+
+
+def test_a_twin_that_is_behind_but_answers_gets_no_value_twice(world):
+    check_all_arrives_once(world)
+    arrived = []
+    for _ in range(30):
+        world.make("values", 1)
+    while world.up:
+        arrived += [metric.value for metric in world.up[0].metrics if metric.name == "n"]
+        world.deliver(1)
+        if len(arrived) < 30:
+            world.tick()
+    assert arrived == list(range(30))
+
+
+def test_a_full_window_also_holds_back_the_latest_values(world):
+    world.loss, devices = 0, world.uplink.devices
+    for name in map(str, range(200)):
+        devices.born(name, {"x": 0})
+    for name in map(str, range(200)):
+        devices.read(name, {"x": 1})
+    world.up.clear()
+    devices.catch_up()
+    assert 0 < len(world.up) <= 20
+    for _ in range(10):
+        devices.catch_up()
+    assert [payload.values()["x"] for payload in world.up] == [1] * 200

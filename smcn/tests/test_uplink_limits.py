@@ -100,7 +100,7 @@ async def test_damage_found_in_mid_run_costs_only_what_it_hit_and_is_reported(ri
     database, file = edge.store.disk._database, edge.store.disk._file
     life, (changed, retyped) = (
         edge.store.memory.life,
-        (row.number for row in edge.store.batches(0, 99)[50:52]),
+        [row.number for row in edge.store.batches(0, 99) if row.size == 10][50:52],
     )
     with database:
         # Damage that SQLite cannot see.

@@ -4,6 +4,7 @@ So a healthy gateway writes no telemetry to its card, and a cut-off one writes i
 """
 
 import itertools
+import math
 import zlib
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
@@ -21,6 +22,10 @@ from smcn_wire.payload import DataType, Metric, Quality, size_of
 
 STORE_AFTER_S = 0.5
 RESEND_S = 4.0
+SLOWEST_PER_S = 1_000
+"""A silent twin may be busy, so it gets time for what is under way at this many values a second."""
+OVERTAKEN_S = 1.0
+"""The twin answers in order, so a batch is lost if one that left this much later has been acknowledged."""
 MAX_UNSTORED = 20_000
 LIVE_WINDOW, BACKLOG_WINDOW = 20_000, 10_000
 """Values that may be sent and not yet acknowledged. Each batch counts as one more."""
@@ -80,6 +85,7 @@ class Batches:
         self._flights: dict[int, _Flight] = {}
         self._load = {True: 0, False: 0}
         self._sent, self._cursor = Ranges(), 0
+        self._answered_at = self._answered_up_to = -math.inf
         self._unconfirmed.clear()
 
     def add(self, device: str, metrics: Sequence[Metric], may_publish: bool = True) -> Metric | None:
@@ -103,6 +109,7 @@ class Batches:
         for number in filter(done.__contains__, list(self._flights)):
             flight = self._flights.pop(number)
             self._load[flight.is_live] -= flight.weight
+            self._answered_at, self._answered_up_to = self._monotonic(), max(self._answered_up_to, flight.at)
         oldest_unstored = next(iter(self._unstored), self._next)
         for number in filter(done.__contains__, list(self._unstored)):
             self._unstored_values -= len(self._unstored.pop(number).metrics)
@@ -115,9 +122,13 @@ class Batches:
             self.flush()
 
     def repeat(self) -> None:
-        oldest = next(iter(self._flights.values()), None)
-        if oldest and self._monotonic() - oldest.at > RESEND_S:
-            self.rewind()
+        """A twin that is behind, but answers, gets nothing twice: that would put it further behind."""
+        oldest, now = next(iter(self._flights.values()), None), self._monotonic()
+        if oldest and now - oldest.at > RESEND_S:
+            is_overtaken = self._answered_up_to - oldest.at > OVERTAKEN_S
+            patience_s = max(RESEND_S, sum(self._load.values()) / SLOWEST_PER_S)
+            if is_overtaken or now - max(oldest.at, self._answered_at) > patience_s:
+                self.rewind()
 
     def presume(self) -> None:
         """In place of `repeat`, for a host that never acknowledges."""
