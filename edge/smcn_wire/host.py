@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 REORDER_S = 2.0
 """How long a gap in `seq` may stay open, and the least time between two requests for a rebirth."""
+RESTATE_S = 5.0
+"""A node that subscribes just as the state changes can get the old one retained, and miss the new."""
 MAX_NODES = 10_000
 MAX_ALIASES = 1_000_000
 _VERBS = ("NBIRTH", "NDEATH", "NDATA", "DBIRTH", "DDEATH", "DDATA")
@@ -73,7 +75,7 @@ class PrimaryHost:
     ) -> None:
         self._site, self._application, self._wall_ms, self._monotonic = site, application, wall_ms, monotonic
         self._channel: Channel | None = None
-        self._timestamp = 0
+        self._timestamp, self._stated_at = 0, 0.0
         self._nodes: dict[str, _Node] = {}
         self._asked_at: dict[str, float] = {}
 
@@ -116,6 +118,8 @@ class PrimaryHost:
 
     def tick(self) -> None:
         now = self._monotonic()
+        if self._channel and now - self._stated_at >= RESTATE_S:
+            self._channel.publish(self._state(online=True))
         self._asked_at = {name: at for name, at in self._asked_at.items() if now - at < REORDER_S}
         for name, node in self._nodes.items():
             if node.missing and now - node.missing_since >= REORDER_S:
@@ -132,6 +136,7 @@ class PrimaryHost:
             self.command(node, Metric(REBIRTH, DataType.BOOLEAN, True))
 
     def _state(self, online: bool) -> Message:
+        self._stated_at = self._monotonic()
         body = to_json(HostState(online, self._timestamp)).encode()
         return Message(state_topic(self._site), body, qos=1, retain=True)
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from smcn_wire.host import REORDER_S, PrimaryHost
+from smcn_wire.host import REORDER_S, RESTATE_S, PrimaryHost
 from smcn_wire.mqtt import Message
 from smcn_wire.node import EdgeNode
 from smcn_wire.payload import DataType, Metric, Payload, decode, encode
@@ -118,6 +118,16 @@ def test_the_host_subscribes_then_goes_online_with_its_wills_timestamp(host):
     host.log.clear()
     host.session.received(state(False, 900))
     assert [json.loads(message.payload) for message in host.log] == [{"online": True, "timestamp": 1000}]
+
+
+def test_a_node_that_has_missed_its_hosts_return_is_born_at_the_next_repeat_and_only_once(host, node):
+    node.session.received(state(False, 999))
+    for _ in range(2):
+        host.log.clear()
+        host.now += RESTATE_S
+        host.session.tick()
+        node.session.received(host.log)
+        assert len(node.sent("NBIRTH")) == 1
 
 
 def test_the_hosts_timestamp_does_not_follow_the_clock_backwards(host):
