@@ -1,0 +1,281 @@
+// Machines and vehicles against time, with now, the repair windows and the due dates.
+
+import { h } from "../core/dom.js";
+import { byName, clip, count, DAY_MS, day, HOUR_MS, MINUTE_MS, minute, second, when } from "../core/format.js";
+import { groupBy } from "../core/groups.js";
+import { conditionOf, isDevice, sign, wordFor } from "../core/marks.js";
+import { href } from "../core/route.js";
+import { redraw } from "../core/store.js";
+import { choice, empty, loaded, matches, panel, searchField } from "../core/widgets.js";
+import { jobsByVertex } from "../graph/panel.js";
+
+const MAX_ROWS = 120;
+const MAX_DUE = 60;
+const PAST_SHARE = 0.08;
+const LETTER_PX = 6.2;
+const TICKS_MS = [1 / 6, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 240, 360, 720, 1440, 10_080].map(
+  (each) => each * MINUTE_MS,
+);
+/** @type {[number, string][]} */
+const SPANS = [
+  [15 * MINUTE_MS, "15 min"],
+  [HOUR_MS, "1 h"],
+  [8 * HOUR_MS, "8 h"],
+  [0, "All"],
+];
+
+let chosenSpanMs = 0;
+let fittedSpanMs = 0;
+let sought = "";
+/** @type {string | null} */
+let followedOrder = null;
+
+/**
+ * @typedef {object} Subject
+ * @property {import("../core/store.js").Answer<Plan>} plan
+ * @property {Vertex[]} vertices
+ * @property {Order[]} orders
+ * @property {string[]} late
+ * @property {Change[]} changes
+ * @property {number} nowMs
+ */
+
+class Axis {
+  /** @param {number} nowMs @param {number} aheadMs */
+  constructor(nowMs, aheadMs) {
+    this.nowMs = nowMs;
+    this.spanMs = aheadMs / (1 - PAST_SHARE);
+    this.startMs = nowMs - PAST_SHARE * this.spanMs;
+    this.widthPx = document.querySelector(".gantt .lane")?.clientWidth || innerWidth / 2;
+  }
+
+  /** From 0 to 1 while it is in sight. @param {string | number} time */
+  share(time) {
+    return (new Date(time).getTime() - this.startMs) / this.spanMs;
+  }
+
+  /** The part of a stretch that is in sight, if any. @param {string | number} start @param {string | number} end */
+  box(start, end) {
+    const [from, to] = [Math.max(0, this.share(start)), Math.min(1, this.share(end))];
+    if (to < from) return null;
+    const px = Math.max(1, (to - from) * this.widthPx);
+    return {
+      place: { x: percent(from), width: percent(px / this.widthPx) },
+      letters: Math.floor((px - 4) / LETTER_PX),
+    };
+  }
+
+  /** At round times of the browser's zone. */
+  ticks() {
+    const leastMs = (80 * this.spanMs) / this.widthPx;
+    const stepMs = TICKS_MS.find((each) => each >= leastMs) ?? Math.ceil(leastMs / DAY_MS) * DAY_MS;
+    const zoneMs = new Date(this.nowMs).getTimezoneOffset() * MINUTE_MS;
+    const firstMs = Math.ceil((this.startMs - zoneMs) / stepMs) * stepMs + zoneMs;
+    return Array.from({ length: Math.ceil((this.startMs + this.spanMs - firstMs) / stepMs) }, (_, index) => {
+      const atMs = firstMs + index * stepMs;
+      const clock = (atMs - zoneMs) % DAY_MS === 0 ? day : stepMs < MINUTE_MS ? second : minute;
+      return { atMs, share: this.share(atMs), text: clock(atMs) };
+    });
+  }
+}
+
+const percent = (/** @type {number} */ share) => `${(100 * share).toFixed(2)}%`;
+
+/** The scale changes only when the plan has outgrown it or shrunk well within it. @param {Plan} plan @param {number} nowMs */
+function aheadMs(plan, nowMs) {
+  const ends = [...plan.operations, ...plan.moves, ...plan.repairs].map(({ end }) => Date.parse(end) - nowMs);
+  const neededMs = ends.reduce((a, b) => Math.max(a, b), MINUTE_MS);
+  if (neededMs > fittedSpanMs || neededMs < 0.6 * fittedSpanMs) fittedSpanMs = 1.1 * neededMs;
+  return chosenSpanMs || fittedSpanMs;
+}
+
+/** @param {string | null} order */
+function follow(order) {
+  followedOrder = order === followedOrder ? null : order;
+  redraw();
+}
+
+/** @param {Job} job @param {Axis} axis @param {Set<string>} moved */
+function bar(job, axis, moved) {
+  const box = axis.box(job.start, job.state === "running" ? Math.max(axis.nowMs, Date.parse(job.end)) : job.end);
+  if (!box) return null;
+  const what = job.target ? `${job.source} → ${job.target}` : `step ${job.step}`;
+  const isDimmed = followedOrder ? job.order !== followedOrder : false;
+  const classes = [job.state, moved.has(`${job.part} ${job.step}`) && "moved", isDimmed && "dimmed"];
+  return h(
+    "svg.bar",
+    {
+      key: `${job.part} ${what}`,
+      class: classes.filter(Boolean).join(" "),
+      ...box.place,
+      click: () => follow(job.order),
+    },
+    h(
+      "title",
+      {},
+      `${job.part}, ${what}, service ${job.service}: ${job.state}, ${second(job.start)} to ${second(job.end)}`,
+    ),
+    h("rect", { y: "12%", width: "100%", height: "76%", rx: 1.5 }),
+    box.letters >= Math.min(job.part.length, 8) && h("text", { x: 3, y: "50%" }, clip(job.part, box.letters)),
+  );
+}
+
+/** How long a device is out: its repair window, or else all of the future. @param {Vertex} vertex @param {Plan} plan @param {Axis} axis */
+function outage(vertex, plan, axis) {
+  const condition = conditionOf(vertex);
+  const repair = plan.repairs.find(({ machine }) => machine === vertex.id);
+  if (!repair && condition === "online") return null;
+  const box = repair ? axis.box(repair.start, repair.end) : axis.box(axis.nowMs, axis.startMs + axis.spanMs);
+  const text = repair ? `repair until ${when(repair.end, axis.nowMs)}` : wordFor(condition);
+  return (
+    box &&
+    h(
+      "svg.outage",
+      { class: condition, ...box.place },
+      h("title", {}, text),
+      h("rect", { y: "6%", width: "100%", height: "88%" }),
+      h("text", { x: 6, y: "50%" }, clip(text, box.letters)),
+    )
+  );
+}
+
+/** @param {Subject} subject @param {Axis} axis */
+function dueDates({ orders, late }, axis) {
+  const flags = orders
+    .flatMap(({ id, due }) =>
+      due ? [{ id, due, share: Math.max(0, axis.share(due)), isLate: late.includes(id) }] : [],
+    )
+    .filter(({ share }) => share <= 1)
+    .sort((a, b) => a.share - b.share)
+    .slice(0, MAX_DUE);
+  return flags.map((flag, index) => {
+    const letters = Math.floor((((flags[index + 1]?.share ?? 1) - flag.share) * axis.widthPx - 18) / LETTER_PX);
+    return { ...flag, text: letters > 1 ? clip(flag.isLate ? `${flag.id} late` : flag.id, letters) : "" };
+  });
+}
+
+/** @param {Plan} plan @param {Subject} subject */
+function chart(plan, subject) {
+  const jobs = jobsByVertex(plan);
+  const axis = new Axis(subject.nowMs, aheadMs(plan, subject.nowMs));
+  const moved = new Set(subject.changes.map(({ part, step }) => `${part} ${step}`));
+  const all = subject.vertices.filter(isDevice);
+  const wanted = all.filter(({ id, parent, status }) => {
+    const own = jobs.get(id) ?? [];
+    if (sought.trim()) return matches(sought, id, parent, ...own.map(({ part }) => part));
+    return all.length <= MAX_ROWS || own.length > 0 || status !== "online";
+  });
+  if (!jobs.size && !sought && all.every(({ status }) => status === "online")) {
+    return empty("No work is planned.", h("a", { href: href("orders") }, "Place an order"));
+  }
+  if (!wanted.length) return empty("No device, cell or part has that name.");
+  wanted.sort((a, b) => byName(a.kind, b.kind) || byName(String(a.parent), String(b.parent)) || byName(a.id, b.id));
+  const row = (/** @type {Vertex} */ vertex) =>
+    h(
+      "div.row",
+      {
+        key: vertex.id,
+        role: "group",
+        "aria-label": `${vertex.id}, ${count(jobs.get(vertex.id)?.length ?? 0, "job")}`,
+      },
+      h(
+        "a",
+        { href: href("equipment", { vertex: vertex.id }), title: vertex.id },
+        vertex.status !== "online" && sign(conditionOf(vertex)),
+        vertex.id,
+      ),
+      h(
+        "svg.lane",
+        {},
+        outage(vertex, plan, axis),
+        jobs.get(vertex.id)?.map((job) => bar(job, axis, moved)),
+      ),
+    );
+  const groups = [...groupBy(wanted.slice(0, MAX_ROWS), ({ parent }) => parent)].map(([parent, devices]) =>
+    h(
+      "div.group",
+      { key: parent, class: devices[0].kind },
+      h("span", { title: parent }, parent),
+      h("div", {}, devices.map(row)),
+    ),
+  );
+  const ticks = axis.ticks();
+  const flags = dueDates(subject, axis);
+  const upright = (/** @type {number} */ share) => ({ x1: percent(share), x2: percent(share), y2: "100%" });
+  const labels = ticks
+    .filter(({ share }) => Math.abs(share - PAST_SHARE) * axis.widthPx > 44 && share > 0.03 && share < 0.97)
+    .map(({ atMs, share, text }) => h("text.tick", { key: atMs, x: percent(share), y: 12 }, text));
+  const marks = flags.map(({ id, due, share, isLate, text }) =>
+    h(
+      "svg.due",
+      { key: id, class: isLate && "warning", x: percent(share), y: 20, click: () => follow(id) },
+      h("title", {}, `${id} is due at ${when(due, axis.nowMs)}${isLate ? ", and will be late" : ""}`),
+      h("path", { d: isLate ? "M0 2 6 13H-6z" : "M0 3 5 8 0 13-5 8z" }),
+      h("text", { x: 9, y: 12 }, text),
+    ),
+  );
+  return [
+    h(
+      "div.gantt",
+      {},
+      h(
+        "div.axis",
+        {},
+        h("span", {}, "Due"),
+        h("svg", {}, labels, h("text.now", { x: percent(PAST_SHARE), y: 12 }, "now"), marks),
+      ),
+      h(
+        "div.rows",
+        {},
+        h(
+          "svg.rules",
+          {},
+          ticks.map(({ atMs, share }) => h("line", { key: atMs, ...upright(share) })),
+        ),
+        groups,
+        h(
+          "svg.rules",
+          {},
+          flags.map(({ id, share, isLate }) =>
+            h("line.deadline", { key: id, class: isLate && "warning", ...upright(share) }),
+          ),
+          h("line.now", upright(PAST_SHARE)),
+        ),
+      ),
+      wanted.length > MAX_ROWS &&
+        h("p.calm", {}, `${count(wanted.length - MAX_ROWS, "more device")}. Search to see them.`),
+    ),
+    h(
+      "p.legend",
+      {},
+      [
+        ["running", "running"],
+        ["planned", "planned"],
+        ["moved", "moved by this plan"],
+        ["repair", "repair"],
+      ].map(([kind, text]) => h("span", {}, h("i", { class: kind }), text)),
+      h("span", {}, "Choose a bar to follow its order."),
+    ),
+  ];
+}
+
+/** @param {string} title @param {Subject} subject */
+export function ganttPanel(title, subject) {
+  const tools = [
+    followedOrder && [
+      h("a", { href: href("orders", { order: followedOrder }) }, `Order ${clip(followedOrder, 24)}`),
+      h("button", { click: () => follow(null) }, "Show all"),
+    ],
+    searchField("Device, cell or part", sought, (text) => {
+      sought = text;
+    }),
+    choice("Time ahead", SPANS, chosenSpanMs, (value) => {
+      chosenSpanMs = value;
+    }),
+  ];
+  return panel(
+    title,
+    { class: "schedule", tools },
+    loaded(subject.plan, (plan) => chart(plan, subject)),
+  );
+}

@@ -1,0 +1,85 @@
+// The order book, beside one order or the form for a new one.
+
+import { act, action } from "../core/actions.js";
+import { url } from "../core/api.js";
+import { h } from "../core/dom.js";
+import { count, minute, NONE, number } from "../core/format.js";
+import { href } from "../core/route.js";
+import * as sources from "../core/sources.js";
+import { read } from "../core/store.js";
+import { empty, loaded, matches, meter, panel, searchField, stamp, table } from "../core/widgets.js";
+import { isOpen, newOrderPanel, orderPanel, orderState } from "./order.js";
+import { tracePanel } from "./trace.js";
+import { previewPanel, uploadPanel } from "./upload.js";
+
+const MAX_ROWS = 300;
+const FILTERS = ["Open", "Late", "All"];
+
+let sought = "";
+
+/** @param {Order} order */
+function rushButton({ id, urgent }) {
+  const rush = () =>
+    act(`Order ${id} is ${urgent ? "no longer " : ""}urgent.`, "PATCH", url`orders/${id}`, { urgent: !urgent });
+  return action(urgent ? "Urgent" : "Rush", rush, { "aria-label": `Rush ${id}`, "aria-pressed": urgent });
+}
+
+/** @param {Order[]} all @param {string[]} late @param {string} show @param {string | null} chosen */
+function book(all, late, show, chosen) {
+  const found = all.filter(({ id, product }) => matches(sought, id, product) && (show !== "late" || late.includes(id)));
+  if (!found.length && sought) return empty("No order or product has that name.");
+  if (!found.length)
+    return show === "late"
+      ? empty("No order will be late.")
+      : empty("No order is open.", "Place one, or upload a spreadsheet.");
+  const rows = (show === "all" ? found.toReversed() : found).slice(0, MAX_ROWS).map((order) => ({
+    key: order.id,
+    class: order.id === chosen && "chosen",
+    cells: [
+      h("a.id", { href: href("orders", { show, order: order.id }) }, order.id),
+      order.product,
+      h("span.gauge", {}, meter(order.done / order.quantity), `${number(order.done)} of ${number(order.quantity)}`),
+      order.due ? stamp(order.due, minute) : NONE,
+      orderState(order, late),
+      isOpen(order) && rushButton(order),
+    ],
+  }));
+  return [
+    table(["Order", "Product", "Done", "Due", "State", "#Priority"], rows),
+    found.length > MAX_ROWS && h("p.calm", {}, `${count(found.length - MAX_ROWS, "more order")}. Search to see them.`),
+  ];
+}
+
+/** @param {URLSearchParams} query @param {Status} status */
+export function orders(query, { late }) {
+  const [show, chosen, part] = [query.get("show") ?? "open", query.get("order"), query.get("part")];
+  const filters = FILTERS.map((name) => {
+    const value = name.toLowerCase();
+    return h(
+      "a.button",
+      { href: href("orders", { show: value, order: chosen }), "aria-current": value === show },
+      name,
+    );
+  });
+  const tools = [
+    searchField("Order or product", sought, (text) => {
+      sought = text;
+    }),
+    h("div.choice", {}, filters),
+    h("a.button", { href: "/api/v1/orders.csv", download: "orders.csv" }, "Export CSV"),
+  ];
+  const list = () =>
+    loaded(read(show === "all" ? sources.allOrders : sources.openOrders), ({ orders }) =>
+      book(orders, late, show, chosen),
+    );
+  return [
+    previewPanel() ?? panel("Orders", { class: "book flush", tools }, list()),
+    h(
+      "div.column.scrolls",
+      { key: chosen },
+      chosen
+        ? [orderPanel(chosen, late, part, show), part && tracePanel(chosen, part)]
+        : [newOrderPanel(), uploadPanel()],
+    ),
+  ];
+}

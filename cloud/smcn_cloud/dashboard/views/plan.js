@@ -1,0 +1,55 @@
+// The live Gantt chart, beside the story of each plan.
+
+import { h } from "../core/dom.js";
+import { plantNow } from "../core/link.js";
+import { href } from "../core/route.js";
+import * as sources from "../core/sources.js";
+import { read } from "../core/store.js";
+import { empty, loaded, panel } from "../core/widgets.js";
+import { ganttPanel } from "./gantt.js";
+import { planList, planStory } from "./plan-story.js";
+
+/** @param {URLSearchParams} query @param {Status} status */
+export function plan(query, status) {
+  const [chosen, before] = ["version", "before"].map((name) => Number(query.get(name)) || null);
+  const latest = read(sources.plans);
+  const newest = latest.data?.plans[0]?.version;
+  const version = chosen ?? newest;
+  const detail = version ? read(sources.planDetail(version, version === newest)) : null;
+  const listed = before ? read(sources.plansBefore(before)) : latest;
+  const oldest = listed.data?.plans.at(-1)?.version ?? 0;
+  const paging = [
+    before && h("a.button", { href: href("plan", { version: chosen }) }, "Newest"),
+    oldest > 1 && h("a.button", { href: href("plan", { version: chosen, before: oldest }) }, "Older"),
+  ];
+  const storyTools = chosen
+    ? [
+        detail?.data && h("a.button", { href: href("replay", { at: detail.data.time }) }, "Replay"),
+        h("a.button", { href: href("plan") }, "Follow the latest"),
+      ]
+    : "the latest";
+  return [
+    ganttPanel("Schedule", {
+      plan: read(sources.plan),
+      vertices: read(sources.graph).data?.vertices ?? [],
+      orders: read(sources.openOrders).data?.orders ?? [],
+      late: status.late,
+      changes: detail?.data?.changes ?? [],
+      nowMs: plantNow(),
+    }),
+    h(
+      "div.column",
+      {},
+      panel(
+        detail?.data ? `Plan ${detail.data.version}` : "Plan",
+        { class: `story ${chosen ? "opened" : ""}`, tools: storyTools },
+        detail ? loaded(detail, planStory) : loaded(latest, () => empty("There is no plan yet.")),
+      ),
+      panel(
+        "Plans",
+        { class: "grow flush", tools: paging },
+        loaded(listed, ({ plans }) => planList(plans, version ?? null, before)),
+      ),
+    ),
+  ];
+}
