@@ -27,6 +27,7 @@ type TwinEvent = {
   status?: string;
   online?: boolean;
   version?: number;
+  cause?: string;
   moved?: number;
   solve_ms?: number;
 };
@@ -36,7 +37,6 @@ type Alarm = {
   time: string;
   kind: string;
   text: string;
-  event: number;
   vertex: string | null;
   gateway: string | null;
   order: string | null;

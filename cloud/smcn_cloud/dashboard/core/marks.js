@@ -7,7 +7,7 @@ import { h } from "./dom.js";
 /** An outline and the sign within it, in a square of 14. @type {Record<Condition, [string, string]>} */
 const SIGNS = {
   failed: ["M4 0h6l4 4v6l-4 4H4l-4-4V4z", "M4.5 4.5l5 5m0-5l-5 5"],
-  lost: ["M7-.5 14.5 7 7 14.5-.5 7z", "M3.5 7h2.3m2.4 0h2.3"],
+  lost: ["M7-.5 14.5 7 7 14.5-.5 7z", "M4.5 9.5l5-5"],
   unreachable: ["M7 0l7.5 13.5h-15z", "M7 5v4m0 1.3v1.6"],
   warning: ["M7 0l7.5 13.5h-15z", "M7 5v4m0 1.3v1.6"],
   maintenance: ["M1 1h12v12H1z", "M5.3 4v6m3.4-6v6"],

@@ -2,13 +2,16 @@
 
 import { url } from "./api.js";
 import { HOUR_MS, iso } from "./format.js";
-import { plantNow } from "./link.js";
+import { link, plantNow } from "./link.js";
 
 /** @import { Source } from "./store.js" */
 
 const EQUIPMENT = ["vertex", "gateway", "twin"];
 const WORK = ["plan", "part", "parts", "order"];
 export const EVENT_HOURS = 24;
+
+/** The hours are real ones, which on a rig hold far more of the plant's. */
+export const eventsSinceMs = () => Math.max(0, plantNow() - EVENT_HOURS * HOUR_MS * (link.status?.clock_rate ?? 1));
 
 /** @type {Source<Graph>} */
 export const graph = { path: "graph?metrics=false", on: EQUIPMENT, restMs: 50 };
@@ -55,9 +58,9 @@ export const planDetail = (version, isLatest) => ({
   restMs: 300,
 });
 
-/** @param {string} time @param {boolean} isAwaited @returns {Source<PastEvents>} */
-export const plansFrom = (time, isAwaited) => ({
-  path: url`history/events?type=plan&start=${time}&limit=4`,
+/** @param {number} startMs @param {number} endMs @param {boolean} isAwaited @returns {Source<PastEvents>} */
+export const plansBetween = (startMs, endMs, isAwaited) => ({
+  path: url`history/events?type=plan&start=${iso(startMs)}&end=${iso(endMs)}`,
   on: isAwaited ? ["plan"] : undefined,
   restMs: 300,
 });
@@ -87,7 +90,7 @@ export const telemetry = (device, metric, spanMs) => ({
 /** @param {number} spanMs @returns {Source<Trends>} */
 export const kpiTrends = (spanMs) => ({
   key: `kpis/${spanMs}`,
-  path: () => url`history/kpis?trend=120&start=${iso(plantNow() - spanMs)}`,
+  path: () => url`history/kpis?trend=240&start=${iso(plantNow() - spanMs)}`,
   on: ["kpis"],
   restMs: 4000,
 });
@@ -95,7 +98,7 @@ export const kpiTrends = (spanMs) => ({
 /** @param {string} type @returns {Source<PastEvents>} */
 export const recentEvents = (type) => ({
   key: `events/${type}`,
-  path: () => url`history/events?type=${type}&limit=10000&start=${iso(plantNow() - EVENT_HOURS * HOUR_MS)}`,
+  path: () => url`history/events?type=${type}&limit=10000&start=${iso(eventsSinceMs())}`,
   on: [type],
   restMs: 1000,
 });

@@ -30,7 +30,7 @@ export function trend(steps, { startMs, endMs, show, floor = Infinity, ceiling =
     {},
     h(
       "svg",
-      { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img", "aria-label": label },
+      { viewBox: "0 -12 100 124", preserveAspectRatio: "none", role: "img", "aria-label": label },
       h("path.band", { d: band }),
       h("path.line", { d: line }),
     ),

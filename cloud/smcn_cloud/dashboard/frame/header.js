@@ -51,7 +51,7 @@ function findings() {
   if (!status.broker_connected) found.unshift(["lost", "No broker"]);
   if (status.late.length) found.push(["warning", `${count(status.late.length, "order")} late`]);
   if (alarms.length) found.push(["warning", count(alarms.length, "alarm")]);
-  if (found.length) return found;
+  if (found.length) return found.sort(([a], [b]) => Number(a === "maintenance") - Number(b === "maintenance"));
   return [
     devices.length ? ["online", `Healthy: ${count(devices.length, "device")} online`] : ["warning", "No devices"],
   ];

@@ -7,7 +7,8 @@ import { byName } from "../core/format.js";
 import * as sources from "../core/sources.js";
 import { read, redraw } from "../core/store.js";
 
-const REPAIR_S = 1800;
+/** In real seconds, so that there is time to look at any speed. */
+const REPAIR_S = 30;
 
 /** @type {string | undefined} */
 let chosen;
@@ -50,7 +51,7 @@ export function rigBar(open) {
     h("h2", {}, "Rig"),
     h("select", { "aria-label": "Rig device", ".value": device.id, change }, options),
     device.failed ? button("Repair", "repair", false) : button("Fail", "fail", !device.plugged),
-    button("Fail for 30 min", "fail", device.failed || !device.plugged, { repair_s: REPAIR_S }),
+    button("Fail for 30 s", "fail", device.failed || !device.plugged, { repair_s: REPAIR_S * rig.speed }),
     device.plugged ? button("Unplug", "unplug", false) : button("Plug in", "plug", false),
     action(rig.twin_cut ? "Reconnect the twin" : "Cut the twin off", () =>
       act("", "POST", `rig/twin/${rig.twin_cut ? "mend" : "cut"}`),

@@ -21,6 +21,10 @@ import { HEAD, LETTER, PAD, SPECK, TILE_HEIGHT, WAREHOUSE } from "./layout.js";
 
 const MAX_PIPS = 4;
 const PIP = 8;
+const SHELF = 22;
+const SHELF_WIDTH = 160;
+const SHELF_LABEL = 60;
+const SHELF_PIPS = 7;
 
 /** @param {string} label @param {() => void} click */
 const pressable = (label, click) => ({
@@ -140,6 +144,18 @@ function wires({ layout }, { x, y, seats }) {
     : "";
 }
 
+/** The warehouse has a shelf for each order, as far as it has room. @param {Scene} scene */
+function shelves({ layout, parts }) {
+  const across = Math.floor((layout.cardWidth - PAD) / SHELF_WIDTH);
+  const room = across * Math.floor((layout.cards[0].height - HEAD - PAD) / SHELF);
+  return [...groupBy(parts.get(WAREHOUSE) ?? [], ({ order }) => order)].slice(0, room).map(([order, parts], index) => ({
+    order,
+    parts,
+    x: PAD + (index % across) * SHELF_WIDTH,
+    y: HEAD + SHELF / 2 + Math.floor(index / across) * SHELF,
+  }));
+}
+
 /** @param {Scene} scene @param {Card} card */
 function systemCard(scene, { x, y, height, system, devices, rows }) {
   const { cardWidth: width, labelWidth, foldedWidth } = scene.layout;
@@ -155,6 +171,12 @@ function systemCard(scene, { x, y, height, system, devices, rows }) {
         { x: x + width - PAD, y: y + 21 },
         `${count(scene.parts.get(WAREHOUSE)?.length ?? 0, "part")} waiting`,
       ),
+      shelves(scene).map(({ order, parts, x, y }) => [
+        h("text.order", { key: order, x, y: y + 4 }, clip(order, 8)),
+        parts.length > SHELF_PIPS &&
+          h("text.more", { x: x + SHELF_LABEL + SHELF_PIPS * PIP, y: y + 4 }, `+${parts.length - SHELF_PIPS}`),
+        h("path.shelf", { d: `M${x} ${y + SHELF / 2}h${SHELF_WIDTH - PAD}` }),
+      ]),
     );
   }
   const spine = rows?.length ? `M${x + 16} ${y + 17}V${rows[rows.length - 1].y + 6}` : "";
@@ -163,11 +185,14 @@ function systemCard(scene, { x, y, height, system, devices, rows }) {
     { key: system.id, class: devices.some((device) => device.gateway_lost) && "cut-off" },
     frame,
     h("path.wire", { d: spine + (rows ?? []).map((row) => wires(scene, row)).join("") }),
-    junction(scene, system, !rows, width - 190),
+    junction(scene, system, !rows, width - 170),
     summary(scene, devices, { x: x + width - PAD, y: y + 17 }),
     rows
       ? rows.map((row) => [
-          row.isFirst && row.group !== system && junction(scene, row.group, row.folded !== null, labelWidth - 36),
+          row.isFirst && row.group !== system && junction(scene, row.group, row.folded !== null, labelWidth - 32),
+          !row.isFirst &&
+            row.group !== system &&
+            h("text.again", { x: row.x + 22, y: row.y + 19 }, clip(row.group.id, 5)),
           row.folded && specks(scene, row.folded, { x: x + labelWidth, y: row.y + 2 }, foldedWidth),
           row.folded && summary(scene, row.folded, { x: x + width - PAD, y: row.y + 6 }),
           row.seats.map((seat) => tile(scene, seat)),
@@ -196,23 +221,28 @@ export function links({ layout, chosen }, edges, isAll) {
 }
 
 /** One layer holds every part, so that a dot glides from its old place to its new one. @param {Scene} scene */
-export function pips({ layout, parts }) {
-  const [warehouse] = layout.cards;
-  const across = Math.floor((layout.cardWidth - 2 * PAD) / (2 * PIP));
-  const room = across * Math.floor((warehouse.height - HEAD - PAD) / (2 * PIP));
-  const dots = [...parts].flatMap(([place, here]) => {
-    const point = layout.points.get(place);
-    if (!point) return [];
-    return here.slice(0, place === WAREHOUSE ? room : MAX_PIPS).map((part, index) => {
-      const [x, y] =
-        place === WAREHOUSE
-          ? [PAD + PIP / 2 + (index % across) * 2 * PIP, HEAD + PIP + Math.floor(index / across) * 2 * PIP]
-          : [point.x + layout.tileWidth - 11 - index * PIP, point.y + 39.5];
-      const state = part.blocked ? "blocked" : part.state;
-      const d = part.blocked ? "M0-4 4 3h-8z" : "M-2.8 0a2.8 2.8 0 1 0 5.6 0a2.8 2.8 0 1 0-5.6 0";
-      return h("path.pip", { key: part.id, class: state, d, transform: `translate(${x} ${y})` });
+export function pips(scene) {
+  const { layout, parts } = scene;
+  /** @param {Part} part @param {number} x @param {number} y */
+  const pip = ({ id, blocked, state }, x, y) =>
+    h("path.pip", {
+      key: id,
+      class: blocked ? "blocked" : state,
+      d: blocked ? "M0-4 4 3h-8z" : "M-2.8 0a2.8 2.8 0 1 0 5.6 0a2.8 2.8 0 1 0-5.6 0",
+      transform: `translate(${x} ${y})`,
     });
-  });
+  const dots = shelves(scene).flatMap(({ parts, x, y }) =>
+    parts.slice(0, SHELF_PIPS).map((part, index) => pip(part, x + SHELF_LABEL + index * PIP, y)),
+  );
+  for (const [place, here] of parts) {
+    const point = place !== WAREHOUSE && layout.points.get(place);
+    if (!point) continue;
+    dots.push(
+      ...here
+        .slice(0, MAX_PIPS)
+        .map((part, index) => pip(part, point.x + layout.tileWidth - 11 - index * PIP, point.y + 39.5)),
+    );
+  }
   return dots.sort((a, b) => byName(String(a.attributes.key), String(b.attributes.key)));
 }
 

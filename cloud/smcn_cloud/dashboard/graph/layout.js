@@ -6,7 +6,7 @@ import { groupBy } from "../core/groups.js";
 import { isDevice } from "../core/marks.js";
 
 export const WAREHOUSE = "warehouse";
-export const HEAD = 34;
+export const HEAD = 36;
 export const ROW = 62;
 export const TILE_HEIGHT = 48;
 export const LETTER = 7.4;
@@ -31,6 +31,8 @@ const FOLD_CELLS_OVER = 60;
 const clamp = (/** @type {number} */ value, /** @type {number} */ low, /** @type {number} */ high) =>
   Math.min(high, Math.max(low, value));
 
+const tallest = (/** @type {Card[]} */ cards) => Math.max(...cards.map(({ height }) => height));
+
 export class Layout {
   /** @type {Map<string, Bench[]>} by system */
   #benches = new Map();
@@ -48,6 +50,7 @@ export class Layout {
   height = 0;
   #columns = 0;
   #room = "";
+  #leastHeight = 0;
 
   /** @param {Vertex[]} vertices */
   constructor(vertices) {
@@ -55,9 +58,9 @@ export class Layout {
     const longest = (/** @type {Vertex[]} */ some) => Math.max(0, ...some.map(({ id }) => id.length));
     const fullest = Math.max(0, ...[...groupBy(devices, ({ parent }) => parent).values()].map((group) => group.length));
     this.size = vertices.length;
-    this.seatsInRow = clamp(fullest + 1, 4, 6);
-    this.tileWidth = clamp(longest(devices) * LETTER + 44, 82, 150);
-    this.labelWidth = clamp(longest(vertices.filter(({ kind }) => kind === "cell")) * LETTER + 44, 68, 140);
+    this.seatsInRow = clamp(fullest, 3, 6);
+    this.tileWidth = clamp(longest(devices) * LETTER + 44, 86, 150);
+    this.labelWidth = clamp(longest(vertices.filter(({ kind }) => kind === "cell")) * LETTER + 40, 62, 140);
     this.cardWidth = this.labelWidth + this.seatsInRow * (this.tileWidth + TILE_GAP) + PAD - TILE_GAP;
   }
 
@@ -80,7 +83,10 @@ export class Layout {
       const system = this.vertices.get(id);
       if (system) this.cards.push(this.#card(system, benches));
     }
-    if (this.#room !== JSON.stringify(room)) this.#columns = this.#bestColumns(room);
+    if (this.#room !== JSON.stringify(room)) {
+      this.#leastHeight = this.size <= FOLD_PLANT_OVER ? tallest(this.cards) : 0;
+      this.#columns = this.#bestColumns(room);
+    }
     this.#room = JSON.stringify(room);
     this.#place();
   }
@@ -145,10 +151,8 @@ export class Layout {
 
   /** The height of each line of cards. In a small plant all are alike, which leaves most a spare row. @param {number} columns */
   #heights(columns) {
-    const tallest = (/** @type {Card[]} */ cards) => Math.max(...cards.map(({ height }) => height));
-    const isEven = columns > 1 && this.size <= FOLD_PLANT_OVER;
     return Array.from({ length: Math.ceil(this.cards.length / columns) }, (_, line) =>
-      tallest(isEven ? this.cards : this.cards.slice(line * columns, (line + 1) * columns)),
+      Math.max(columns > 1 ? this.#leastHeight : 0, tallest(this.cards.slice(line * columns, (line + 1) * columns))),
     );
   }
 

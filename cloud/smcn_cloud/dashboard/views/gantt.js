@@ -1,21 +1,17 @@
 // Machines and vehicles against time, with now, the repair windows and the due dates.
 
 import { h } from "../core/dom.js";
-import { byName, clip, count, DAY_MS, day, HOUR_MS, MINUTE_MS, minute, second, when } from "../core/format.js";
+import { byName, clip, count, HOUR_MS, MINUTE_MS, second, when } from "../core/format.js";
 import { groupBy } from "../core/groups.js";
 import { conditionOf, isDevice, sign, wordFor } from "../core/marks.js";
 import { href } from "../core/route.js";
 import { redraw } from "../core/store.js";
 import { choice, empty, loaded, matches, panel, searchField } from "../core/widgets.js";
 import { jobsByVertex } from "../graph/panel.js";
+import { Axis, LETTER_PX, PAST_SHARE, percent } from "./time-axis.js";
 
 const MAX_ROWS = 120;
 const MAX_DUE = 60;
-const PAST_SHARE = 0.08;
-const LETTER_PX = 6.2;
-const TICKS_MS = [1 / 6, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 240, 360, 720, 1440, 10_080].map(
-  (each) => each * MINUTE_MS,
-);
 /** @type {[number, string][]} */
 const SPANS = [
   [15 * MINUTE_MS, "15 min"],
@@ -39,47 +35,6 @@ let followedOrder = null;
  * @property {Change[]} changes
  * @property {number} nowMs
  */
-
-class Axis {
-  /** @param {number} nowMs @param {number} aheadMs */
-  constructor(nowMs, aheadMs) {
-    this.nowMs = nowMs;
-    this.spanMs = aheadMs / (1 - PAST_SHARE);
-    this.startMs = nowMs - PAST_SHARE * this.spanMs;
-    this.widthPx = document.querySelector(".gantt .lane")?.clientWidth || innerWidth / 2;
-  }
-
-  /** From 0 to 1 while it is in sight. @param {string | number} time */
-  share(time) {
-    return (new Date(time).getTime() - this.startMs) / this.spanMs;
-  }
-
-  /** The part of a stretch that is in sight, if any. @param {string | number} start @param {string | number} end */
-  box(start, end) {
-    const [from, to] = [Math.max(0, this.share(start)), Math.min(1, this.share(end))];
-    if (to < from) return null;
-    const px = Math.max(1, (to - from) * this.widthPx);
-    return {
-      place: { x: percent(from), width: percent(px / this.widthPx) },
-      letters: Math.floor((px - 4) / LETTER_PX),
-    };
-  }
-
-  /** At round times of the browser's zone. */
-  ticks() {
-    const leastMs = (80 * this.spanMs) / this.widthPx;
-    const stepMs = TICKS_MS.find((each) => each >= leastMs) ?? Math.ceil(leastMs / DAY_MS) * DAY_MS;
-    const zoneMs = new Date(this.nowMs).getTimezoneOffset() * MINUTE_MS;
-    const firstMs = Math.ceil((this.startMs - zoneMs) / stepMs) * stepMs + zoneMs;
-    return Array.from({ length: Math.ceil((this.startMs + this.spanMs - firstMs) / stepMs) }, (_, index) => {
-      const atMs = firstMs + index * stepMs;
-      const clock = (atMs - zoneMs) % DAY_MS === 0 ? day : stepMs < MINUTE_MS ? second : minute;
-      return { atMs, share: this.share(atMs), text: clock(atMs) };
-    });
-  }
-}
-
-const percent = (/** @type {number} */ share) => `${(100 * share).toFixed(2)}%`;
 
 /** The scale changes only when the plan has outgrown it or shrunk well within it. @param {Plan} plan @param {number} nowMs */
 function aheadMs(plan, nowMs) {
@@ -116,7 +71,7 @@ function bar(job, axis, moved) {
       `${job.part}, ${what}, service ${job.service}: ${job.state}, ${second(job.start)} to ${second(job.end)}`,
     ),
     h("rect", { y: "12%", width: "100%", height: "76%", rx: 1.5 }),
-    box.letters >= Math.min(job.part.length, 8) && h("text", { x: 3, y: "50%" }, clip(job.part, box.letters)),
+    box.letters >= Math.min(job.part.length, 8) && h("text", { x: 2.5, y: "50%" }, clip(job.part, box.letters)),
   );
 }
 
@@ -150,7 +105,8 @@ function dueDates({ orders, late }, axis) {
     .slice(0, MAX_DUE);
   return flags.map((flag, index) => {
     const letters = Math.floor((((flags[index + 1]?.share ?? 1) - flag.share) * axis.widthPx - 18) / LETTER_PX);
-    return { ...flag, text: letters > 1 ? clip(flag.isLate ? `${flag.id} late` : flag.id, letters) : "" };
+    const names = flag.isLate ? [`${flag.id} late`, flag.id] : [flag.id];
+    return { ...flag, text: names.find((name) => name.length <= letters) ?? (letters > 6 && clip(flag.id, letters)) };
   });
 }
 
@@ -231,16 +187,14 @@ function chart(plan, subject) {
           "svg.rules",
           {},
           ticks.map(({ atMs, share }) => h("line", { key: atMs, ...upright(share) })),
+          flags
+            .filter(({ id }) => !followedOrder || id === followedOrder)
+            .map(({ id, share, isLate }) =>
+              h("line.deadline", { key: id, class: isLate && "warning", ...upright(share) }),
+            ),
         ),
         groups,
-        h(
-          "svg.rules",
-          {},
-          flags.map(({ id, share, isLate }) =>
-            h("line.deadline", { key: id, class: isLate && "warning", ...upright(share) }),
-          ),
-          h("line.now", upright(PAST_SHARE)),
-        ),
+        h("svg.rules", {}, h("line.now", upright(PAST_SHARE))),
       ),
       wanted.length > MAX_ROWS &&
         h("p.calm", {}, `${count(wanted.length - MAX_ROWS, "more device")}. Search to see them.`),
@@ -251,9 +205,9 @@ function chart(plan, subject) {
       [
         ["running", "running"],
         ["planned", "planned"],
-        ["moved", "moved by this plan"],
+        ["moved", subject.changes.length ? "moved by this plan" : ""],
         ["repair", "repair"],
-      ].map(([kind, text]) => h("span", {}, h("i", { class: kind }), text)),
+      ].map(([kind, text]) => text && h("span", {}, h("i", { class: kind }), text)),
       h("span", {}, "Choose a bar to follow its order."),
     ),
   ];

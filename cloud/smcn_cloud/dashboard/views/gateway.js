@@ -1,12 +1,33 @@
 // One gateway: its connection, outbox, version and devices.
 
-import { duration, NONE, number } from "../core/format.js";
+import { byName, duration, NONE, number } from "../core/format.js";
 import { mark } from "../core/marks.js";
 import * as sources from "../core/sources.js";
 import { read } from "../core/store.js";
-import { empty, facts, loaded, panel } from "../core/widgets.js";
+import { empty, facts, gatewayLink, loaded, panel, table } from "../core/widgets.js";
 import { eventPanel } from "./events.js";
 import { memberList } from "./vertex.js";
+
+/** @param {Gateway} gateway */
+const connection = ({ online }) => (online ? mark("online", "connected") : mark("lost", "lost"));
+
+/** @param {{gateways: Gateway[]}} answer */
+export function gatewayTable({ gateways }) {
+  if (!gateways.length) return empty("No gateway has connected yet.", "Start one with smcn edge GATEWAY.toml.");
+  const rows = gateways
+    .toSorted((a, b) => byName(a.id, b.id))
+    .map((each) => ({
+      key: each.id,
+      cells: [
+        gatewayLink(each.id),
+        connection(each),
+        each.version ?? NONE,
+        each.devices.length,
+        number(each.outbox?.records),
+      ],
+    }));
+  return table(["Gateway", "Connection", "Version", "#Devices", "#Records waiting"], rows);
+}
 
 /** @param {Outbox | null} outbox */
 function outboxFacts(outbox) {
@@ -40,7 +61,7 @@ export function gatewayPanels(id, { negotiating }) {
       title,
       { class: "whole title opened" },
       facts([
-        ["Connection", gateway.online ? mark("online", "connected") : mark("lost", "lost")],
+        ["Connection", connection(gateway)],
         ["Decides", negotiating.includes(id) ? mark("warning", "by negotiation") : "by the twin's plan"],
         ["Version", gateway.version ?? NONE],
         ["Holds the warehouse", gateway.warehouse ? "yes" : "no"],

@@ -1,7 +1,7 @@
 // The four KPIs, late orders and resilience, each with its trend.
 
 import { h } from "../core/dom.js";
-import { DAY_MS, HOUR_MS, KPIS, number, ratio } from "../core/format.js";
+import { DAY_MS, HOUR_MS, iso, KPIS, number, ratio } from "../core/format.js";
 import { plantNow } from "../core/link.js";
 import { mark } from "../core/marks.js";
 import { href } from "../core/route.js";
@@ -16,10 +16,12 @@ const SPANS = [
   [8 * HOUR_MS, "8 h"],
   [7 * DAY_MS, "7 d"],
 ];
-let spanMs = HOUR_MS;
+let spanMs = 8 * HOUR_MS;
 
 /** @param {Status} status */
-export function kpiStrip({ kpis, late, resilience }) {
+export function kpiStrip({ kpis, late, resilience, now }) {
+  /** @type {Record<string, number | null | undefined>} */
+  const current = { ...kpis, late_orders: late.length, resilience };
   const series = read(sources.kpiTrends(spanMs)).data?.series ?? [];
   const endMs = plantNow();
   const stepsOf = (/** @type {string} */ metric) => series.find((each) => each.metric === metric)?.points ?? [];
@@ -33,7 +35,11 @@ export function kpiStrip({ kpis, late, resilience }) {
   const trendOf = (metric, show, range) => {
     const known = new Map(stepsOf(metric).map((step) => [step.time, step]));
     const steps = plans.map(({ time }) => known.get(time) ?? { time, min: null, mean: null, max: null });
-    if (metric === "resilience" && !known.size) return h("div.trend.none", {}, "No failure in this time");
+    // The trend is read less often than the value, and must end in it.
+    const value = current[metric] ?? null;
+    steps.push({ time: steps.length ? now : iso(startMs), min: value, mean: value, max: value });
+    if (metric === "resilience" && !known.size && value === null)
+      return h("div.trend.none", {}, "No failure to recover from");
     return trend(steps, { startMs, endMs, show, ...range });
   };
   /** @param {string} name @param {string} note @param {Content} value @param {Content} chart */

@@ -4,6 +4,7 @@ import { act, action } from "../core/actions.js";
 import { url } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { count, minute, NONE, number } from "../core/format.js";
+import { groupBy } from "../core/groups.js";
 import { href } from "../core/route.js";
 import * as sources from "../core/sources.js";
 import { read } from "../core/store.js";
@@ -21,7 +22,16 @@ let sought = "";
 function rushButton({ id, urgent }) {
   const rush = () =>
     act(`Order ${id} is ${urgent ? "no longer " : ""}urgent.`, "PATCH", url`orders/${id}`, { urgent: !urgent });
-  return action(urgent ? "Urgent" : "Rush", rush, { "aria-label": `Rush ${id}`, "aria-pressed": urgent });
+  return action(urgent ? "Urgent" : "Rush", rush, {
+    "aria-label": `${urgent ? "Urgent" : "Rush"} ${id}`,
+    "aria-pressed": urgent,
+  });
+}
+
+/** When its last part is back in the warehouse, if the plan takes all of them there. @param {Order} order @param {Job[]} moves */
+function forecast({ quantity, done, state }, moves) {
+  if (state === "blocked" || new Set(moves.map(({ part }) => part)).size < Math.max(1, quantity - done)) return NONE;
+  return stamp(moves.reduce((a, b) => (a.end > b.end ? a : b)).end, minute);
 }
 
 /** @param {Order[]} all @param {string[]} late @param {string} show @param {string | null} chosen */
@@ -32,6 +42,7 @@ function book(all, late, show, chosen) {
     return show === "late"
       ? empty("No order will be late.")
       : empty("No order is open.", "Place one, or upload a spreadsheet.");
+  const moves = groupBy(read(sources.plan).data?.moves ?? [], ({ order }) => order);
   const rows = (show === "all" ? found.toReversed() : found).slice(0, MAX_ROWS).map((order) => ({
     key: order.id,
     class: order.id === chosen && "chosen",
@@ -40,12 +51,13 @@ function book(all, late, show, chosen) {
       order.product,
       h("span.gauge", {}, meter(order.done / order.quantity), `${number(order.done)} of ${number(order.quantity)}`),
       order.due ? stamp(order.due, minute) : NONE,
+      forecast(order, moves.get(order.id) ?? []),
       orderState(order, late),
       isOpen(order) && rushButton(order),
     ],
   }));
   return [
-    table(["Order", "Product", "Done", "Due", "State", "#Priority"], rows),
+    table(["Order", "Product", "Done", "Due", "Forecast", "State", "#Priority"], rows),
     found.length > MAX_ROWS && h("p.calm", {}, `${count(found.length - MAX_ROWS, "more order")}. Search to see them.`),
   ];
 }

@@ -2,11 +2,24 @@
 
 import { h } from "../core/dom.js";
 import { count, KPIS, minute, number, ratio } from "../core/format.js";
-import { mark } from "../core/marks.js";
+import { mark, sign } from "../core/marks.js";
 import { href, partHref } from "../core/route.js";
 import { change, empty, facts, stamp, table, vertexLink } from "../core/widgets.js";
 
 const MAX_CHANGES = 100;
+
+/** What has gone wrong, if a plan's cause says so. @param {string} cause @returns {import("../core/marks.js").Condition | null} */
+export function troubleIn(cause) {
+  if (cause.includes(" has failed")) return "failed";
+  if (/(^|; )gateway \S+ is unreachable/.test(cause)) return "lost";
+  return cause.includes(" is unreachable") ? "unreachable" : null;
+}
+
+/** @param {string} cause */
+function causeText(cause) {
+  const trouble = troubleIn(cause);
+  return trouble ? [sign(trouble), h("b", {}, cause)] : cause;
+}
 
 /** @param {PlanSummary[]} plans @param {number | null} chosen @param {number | null} [before] the page of the list */
 export function planList(plans, chosen, before) {
@@ -15,12 +28,12 @@ export function planList(plans, chosen, before) {
   const items = plans.map(({ version, time, cause, moved, solve_ms }) =>
     h(
       "li",
-      { key: version, class: moved > 0 && "moved" },
+      { key: version },
       h(
         "a",
         { href: href("plan", { version, before }), "aria-current": version === chosen },
         stamp(time),
-        h("span.cause", { title: cause }, cause),
+        h("span.cause", { title: cause }, causeText(cause)),
         h(
           "span.effect",
           {},
@@ -42,8 +55,8 @@ export function kpiRows(before, after) {
   );
 }
 
-/** @param {PlanDetail} plan */
-export function planStory(plan) {
+/** @param {PlanDetail} plan @param {PlanSummary} [next] if the next plan followed at once, the first that has KPIs */
+export function planStory(plan, next) {
   const changes = plan.changes.slice(0, MAX_CHANGES).map(({ part, step, source, target }) => ({
     key: `${part} ${step}`,
     cells: [
@@ -70,7 +83,8 @@ export function planStory(plan) {
       ["Scope", plan.scope],
       ...(plan.resilience === null ? [] : recovery),
     ]),
-    table(["Per part", "#Before", "#After", "#Change"], kpiRows(plan.before, plan.after)),
+    table(["Per part", "#Before", "#After", "#Change"], kpiRows(plan.before, (next ?? plan).after)),
+    next && h("p.quiet", {}, `The figures after it are those of plan ${next.version}, which followed at once.`),
     advice.length > 0 && [h("h3", {}, "Repair advice"), table(["Repair", "#From", "#Until"], advice)],
     h("h3", {}, "What moved"),
     changes.length

@@ -9,6 +9,16 @@ import { empty, loaded, panel } from "../core/widgets.js";
 import { ganttPanel } from "./gantt.js";
 import { planList, planStory } from "./plan-story.js";
 
+const LOOK_AHEAD = 10;
+
+/** @param {PlanDetail} plan @param {PlanSummary[]} latest */
+function appraised({ version, after }, latest) {
+  if (after) return undefined;
+  const isListed = latest.some((each) => each.version <= version);
+  const plans = isListed ? latest : read(sources.plansBefore(version + LOOK_AHEAD)).data?.plans;
+  return plans?.findLast((each) => each.version > version && each.after);
+}
+
 /** @param {URLSearchParams} query @param {Status} status */
 export function plan(query, status) {
   const [chosen, before] = ["version", "before"].map((name) => Number(query.get(name)) || null);
@@ -43,7 +53,9 @@ export function plan(query, status) {
       panel(
         detail?.data ? `Plan ${detail.data.version}` : "Plan",
         { class: `story ${chosen ? "opened" : ""}`, tools: storyTools },
-        detail ? loaded(detail, planStory) : loaded(latest, () => empty("There is no plan yet.")),
+        detail
+          ? loaded(detail, (plan) => planStory(plan, appraised(plan, latest.data?.plans ?? [])))
+          : loaded(latest, () => empty("There is no plan yet.")),
       ),
       panel(
         "Plans",

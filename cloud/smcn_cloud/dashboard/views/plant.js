@@ -5,6 +5,7 @@ import { count, duration, NONE, number } from "../core/format.js";
 import * as sources from "../core/sources.js";
 import { read, reload } from "../core/store.js";
 import { empty, facts, loaded, meter, panel, table, vertexLink } from "../core/widgets.js";
+import { gatewayTable } from "./gateway.js";
 import { goalPanels } from "./goal.js";
 
 const MAX_HARMS = 8;
@@ -62,8 +63,8 @@ function harms({ machines, considered, total }) {
     ],
   }));
   return [
-    table(["Machine", "#Operations", "#Parts blocked", "#Orders late", "Delay"], rows),
-    h("p.quiet", {}, `The worst first. The twin planned without each of ${considered} of ${count(total, "machine")}.`),
+    table(["Machine", "#Operations", "#Parts blocked", "#Orders late", "Delay per part"], rows),
+    h("p.quiet", {}, `The twin tried ${considered} of the ${count(total, "machine")} with work. The worst come first.`),
   ];
 }
 
@@ -78,5 +79,6 @@ export function plantPanels() {
     panel("Network", { tools: "the online vertices" }, loaded(read(sources.metrics), network)),
     panel("If one machine failed now", { tools: again }, loaded(criticality, harms)),
     goalPanels(),
+    panel("Gateways", { class: "whole" }, loaded(read(sources.gateways), gatewayTable)),
   ];
 }

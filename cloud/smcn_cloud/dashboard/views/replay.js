@@ -42,9 +42,18 @@ function caption({ graph, plan, orders }) {
 
 /** @param {number} startMs @param {number} endMs @param {number} atMs @param {Moment | undefined} moment */
 function transport(startMs, endMs, atMs, moment) {
-  const incidents = ["vertex", "gateway"]
-    .flatMap((type) => read(sources.recentEvents(type)).data?.events ?? [])
-    .filter((event) => conditionAfter(event) !== "online")
+  const events = ["gateway", "vertex"].flatMap((type) => read(sources.recentEvents(type)).data?.events ?? []);
+  // A device is unreachable until its controller first speaks, which is no incident.
+  const joined = new Map(
+    events
+      .filter(({ status }) => status === "online")
+      .toReversed()
+      .map(({ vertex, id }) => [vertex, id]),
+  );
+  const isJoining = (/** @type {TwinEvent} */ { id, vertex, status }) =>
+    status === "unreachable" && startMs >= sources.eventsSinceMs() && id < (joined.get(vertex) ?? Infinity);
+  const incidents = events
+    .filter((event) => conditionAfter(event) !== "online" && !isJoining(event))
     .map((event) => ({ event, timeMs: Date.parse(event.time) }))
     .filter(({ timeMs }) => timeMs >= startMs && timeMs <= endMs)
     .sort((a, b) => a.timeMs - b.timeMs)
@@ -55,14 +64,16 @@ function transport(startMs, endMs, atMs, moment) {
   /** @param {string} label @param {{timeMs: number} | undefined} target */
   const jump = (label, target) =>
     h("button", { disabled: !target, click: () => target && settle(target.timeMs) }, label);
-  const flags = incidents.map(({ event, timeMs }) =>
-    h(
-      "svg",
-      { key: event.id, x: `${100 * share(timeMs)}%`, click: () => settle(timeMs) },
-      h("title", {}, `${second(timeMs)} ${event.text}`),
-      sign(conditionAfter(event), { x: -7 }),
-    ),
-  );
+  const flags = incidents
+    .toSorted((a, b) => Number(a.event.status === "failed") - Number(b.event.status === "failed"))
+    .map(({ event, timeMs }) =>
+      h(
+        "svg",
+        { key: event.id, x: `${100 * share(timeMs)}%`, click: () => settle(timeMs) },
+        h("title", {}, `${second(timeMs)} ${event.text}`),
+        sign(conditionAfter(event), { x: -7 }),
+      ),
+    );
   const slider = h("input", {
     type: "range",
     max: STEPS,

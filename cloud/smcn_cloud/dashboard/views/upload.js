@@ -11,6 +11,8 @@ import { loaded, panel, stamp, table } from "../core/widgets.js";
 
 const MAX_MB = 5;
 const MAX_ROWS = 500;
+/** A due date with no offset means what the page would show. */
+const ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
 /** @typedef {import("../core/store.js").Answer<Import> & {name: string, bytes?: Blob}} Upload */
 /** @type {Upload | null} */
@@ -21,7 +23,7 @@ async function send(sent, isPreview) {
   sent.isLoading = true;
   redraw();
   try {
-    sent.data = await call("POST", url`orders/import?name=${sent.name}&preview=${isPreview}`, sent.bytes);
+    sent.data = await call("POST", url`orders/import?name=${sent.name}&preview=${isPreview}&zone=${ZONE}`, sent.bytes);
     sent.error = undefined;
   } catch (error) {
     sent.error = explain(error);

@@ -3,7 +3,7 @@
 import { act, action } from "../core/actions.js";
 import { url } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { byName, DAY_MS, duration, HOUR_MS, MINUTE_MS, NONE, number, when } from "../core/format.js";
+import { byName, DAY_MS, duration, HOUR_MS, MINUTE_MS, NONE, number } from "../core/format.js";
 import { conditionOf, isDevice, mark } from "../core/marks.js";
 import { href } from "../core/route.js";
 import * as sources from "../core/sources.js";
@@ -90,9 +90,10 @@ function telemetry(vertex) {
       // A value is sent when it changes, so it holds until now only while its device is heard.
       const silence = { time: steps.at(-1)?.time ?? "", min: null, mean: null, max: null };
       if (vertex.status === "unreachable" && steps.length) steps.push(silence);
+      const startMs = Math.max(endMs - spanMs, Date.parse(steps[0]?.time) || 0);
       return [
-        trend(steps, { startMs: endMs - spanMs, endMs, show: number }),
-        h("p.ends", {}, h("span", {}, when(endMs - spanMs, endMs)), h("span", {}, "now")),
+        trend(steps, { startMs, endMs, show: number }),
+        h("p.ends", {}, h("span", {}, `${duration(Math.round((endMs - startMs) / 1000))} ago`), h("span", {}, "now")),
       ];
     };
     const heading = h("figcaption", {}, label(name), h("b", {}, reading(vertex, name)));
@@ -139,7 +140,16 @@ export function vertexPanels(id) {
           ["Kind", vertex.kind],
           ["In", vertexLink(vertex.parent)],
           ["Gateway", vertex.gateway ? gatewayLink(vertex.gateway) : NONE],
-          ["Performs", [...new Set(vertex.services.flatMap(({ process }) => process ?? []))].join(", ") || NONE],
+          [
+            "Performs",
+            [
+              ...new Set(
+                vertex.services.map(
+                  ({ process }) => process ?? (vertex.kind === "machine" ? String(vertex.parent) : "transport"),
+                ),
+              ),
+            ].join(", ") || NONE,
+          ],
         ]),
       ),
     ),
