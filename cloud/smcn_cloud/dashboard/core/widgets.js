@@ -83,7 +83,7 @@ export const meter = (share) =>
 /** @param {number | null | undefined} before @param {number | null | undefined} after */
 export function change(before, after, show = number) {
   if (typeof before !== "number" || typeof after !== "number") return NONE;
-  if (Math.abs(after - before) <= 5e-4 * Math.abs(before)) return h("span.quiet", {}, "same");
+  if (show(after) === show(before)) return h("span.quiet", {}, "same");
   return `${after > before ? "▲" : "▼"}\u00a0${show(Math.abs(after - before))}`;
 }
 

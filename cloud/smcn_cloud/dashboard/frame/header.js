@@ -92,7 +92,13 @@ export function header(views, open) {
     h("h1", {}, logo(), h("span.quiet", {}, "smcn"), status?.site),
     h("nav", { "aria-label": "Views" }, tabs),
     h("div.health", { role: "status" }, h("a", { href: href("overview") }, health.length ? health : "Connecting…")),
-    status && h("p.clock", { title: "The plant clock" }, h("b", {}, second(plantNow())), ` ${day(plantNow())}${rate}`),
+    status &&
+      h(
+        "p.clock",
+        { title: "The plant clock" },
+        h("b", {}, second(plantNow())),
+        h("span", {}, ` ${day(plantNow())}${rate}`),
+      ),
     h(
       "div.tools",
       {},

@@ -1,10 +1,11 @@
 // The plant as a single-line diagram: cards for the systems, wires for the edges, tiles for the devices.
 
 import { h } from "../core/dom.js";
-import { byName, clip, count, number } from "../core/format.js";
+import { byName, clip, number } from "../core/format.js";
 import { groupBy } from "../core/groups.js";
 import { conditionOf, isDevice, sign, troublesOf, wordFor } from "../core/marks.js";
-import { HEAD, LETTER, PAD, SPECK, TILE_HEIGHT, WAREHOUSE } from "./layout.js";
+import { HEAD, LETTER, PAD, PIP, SPECK, TILE_HEIGHT, WAREHOUSE } from "./layout.js";
+import { shelved, warehouseCard } from "./warehouse.js";
 
 /** @import { Card, Layout, Point, Row, Seat } from "./layout.js" */
 
@@ -20,11 +21,6 @@ import { HEAD, LETTER, PAD, SPECK, TILE_HEIGHT, WAREHOUSE } from "./layout.js";
  */
 
 const MAX_PIPS = 4;
-const PIP = 8;
-const SHELF = 22;
-const SHELF_WIDTH = 160;
-const SHELF_LABEL = 60;
-const SHELF_PIPS = 7;
 
 /** @param {string} label @param {() => void} click */
 const pressable = (label, click) => ({
@@ -144,46 +140,14 @@ function wires({ layout }, { x, y, seats }) {
     : "";
 }
 
-/** The warehouse has a shelf for each order, as far as it has room. @param {Scene} scene */
-function shelves({ layout, parts }) {
-  const across = Math.floor((layout.cardWidth - PAD) / SHELF_WIDTH);
-  const room = across * Math.floor((layout.cards[0].height - HEAD - PAD) / SHELF);
-  return [...groupBy(parts.get(WAREHOUSE) ?? [], ({ order }) => order)].slice(0, room).map(([order, parts], index) => ({
-    order,
-    parts,
-    x: PAD + (index % across) * SHELF_WIDTH,
-    y: HEAD + SHELF / 2 + Math.floor(index / across) * SHELF,
-  }));
-}
-
 /** @param {Scene} scene @param {Card} card */
-function systemCard(scene, { x, y, height, system, devices, rows }) {
+function systemCard(scene, { x, y, system, devices, rows }) {
   const { cardWidth: width, labelWidth, foldedWidth } = scene.layout;
-  const frame = h("rect.frame", { x, y, width, height, rx: 3 });
-  if (!system) {
-    return h(
-      "g.card.warehouse",
-      { key: WAREHOUSE },
-      frame,
-      h("text.name", { x: x + PAD, y: y + 21.5 }, "Warehouse"),
-      h(
-        "text.summary",
-        { x: x + width - PAD, y: y + 21 },
-        `${count(scene.parts.get(WAREHOUSE)?.length ?? 0, "part")} waiting`,
-      ),
-      shelves(scene).map(({ order, parts, x, y }) => [
-        h("text.order", { key: order, x, y: y + 4 }, clip(order, 8)),
-        parts.length > SHELF_PIPS &&
-          h("text.more", { x: x + SHELF_LABEL + SHELF_PIPS * PIP, y: y + 4 }, `+${parts.length - SHELF_PIPS}`),
-        h("path.shelf", { d: `M${x} ${y + SHELF / 2}h${SHELF_WIDTH - PAD}` }),
-      ]),
-    );
-  }
+  if (!system) return warehouseCard(scene);
   const spine = rows?.length ? `M${x + 16} ${y + 17}V${rows[rows.length - 1].y + 6}` : "";
   return h(
     "g.card",
-    { key: system.id, class: devices.some((device) => device.gateway_lost) && "cut-off" },
-    frame,
+    { key: system.id },
     h("path.wire", { d: spine + (rows ?? []).map((row) => wires(scene, row)).join("") }),
     junction(scene, system, !rows, width - 170),
     summary(scene, devices, { x: x + width - PAD, y: y + 17 }),
@@ -215,7 +179,10 @@ export function links({ layout, chosen }, edges, isAll) {
       return null;
     const [from, to] = [end(a), end(b)];
     if (!from || !to) return null;
-    const bend = { x: (from.x + to.x) / 2 - Math.min(22, Math.abs(from.y - to.y) / 3), y: (from.y + to.y) / 2 + 20 };
+    const bend = {
+      x: (from.x + to.x) / 2 - Math.min(22, Math.abs(from.y - to.y) / 3),
+      y: (from.y + to.y) / 2 + (layout.vertices.get(a)?.kind === "system" ? -26 : 16),
+    };
     return h("path.link", { key: `${a} ${b}`, d: `M${from.x} ${from.y}Q${bend.x} ${bend.y} ${to.x} ${to.y}` });
   });
 }
@@ -231,12 +198,11 @@ export function pips(scene) {
       d: blocked ? "M0-4 4 3h-8z" : "M-2.8 0a2.8 2.8 0 1 0 5.6 0a2.8 2.8 0 1 0-5.6 0",
       transform: `translate(${x} ${y})`,
     });
-  const dots = shelves(scene).flatMap(({ parts, x, y }) =>
-    parts.slice(0, SHELF_PIPS).map((part, index) => pip(part, x + SHELF_LABEL + index * PIP, y)),
-  );
+  const dots = shelved(scene).map(({ part, x, y }) => pip(part, x, y));
   for (const [place, here] of parts) {
     const point = place !== WAREHOUSE && layout.points.get(place);
     if (!point) continue;
+    here.sort((a, b) => Number(b.state === "running") - Number(a.state === "running"));
     dots.push(
       ...here
         .slice(0, MAX_PIPS)
@@ -245,6 +211,13 @@ export function pips(scene) {
   }
   return dots.sort((a, b) => byName(String(a.attributes.key), String(b.attributes.key)));
 }
+
+/** A layer of their own, so that links run over the frames and under the tiles. @param {Scene} scene */
+export const frames = ({ layout }) =>
+  layout.cards.map(({ x, y, height, system, devices }) => {
+    const kind = system ? devices.some((device) => device.gateway_lost) && "cut-off" : WAREHOUSE;
+    return h("rect.frame", { class: kind, x, y, width: layout.cardWidth, height, rx: 3 });
+  });
 
 /** @param {Scene} scene */
 export const cards = (scene) => scene.layout.cards.map((card) => systemCard(scene, card));

@@ -12,6 +12,7 @@ export const TILE_HEIGHT = 48;
 export const LETTER = 7.4;
 /** The side of a folded device's square, with its gap. */
 export const SPECK = 11;
+export const PIP = 8;
 export const PAD = 12;
 const GAP = 12;
 const TILE_GAP = 6;

@@ -7,7 +7,7 @@ import { conditionOf, mark, sign, TROUBLES } from "../core/marks.js";
 import { redraw } from "../core/store.js";
 import { empty, loaded, matches, panel, searchField } from "../core/widgets.js";
 import { Camera, ZOOM_STEP } from "./camera.js";
-import { cards, links, pips } from "./drawing.js";
+import { cards, frames, links, pips } from "./drawing.js";
 import { Layout } from "./layout.js";
 
 const MAX_MATCHES = 8;
@@ -91,8 +91,9 @@ function drawing({ vertices, edges }, { plan, parts, nowMs, chosen, choose }) {
   return h(
     "svg.graph",
     { ...attributes, ...camera.listeners(!wide.matches) },
+    h("g", {}, frames(scene), links(scene, edges, hasAllLinks)),
     h("g", {}, cards(scene)),
-    h("g.overlay", {}, links(scene, edges, hasAllLinks), pips(scene)),
+    h("g.overlay", {}, pips(scene)),
   );
 }
 

@@ -187,6 +187,7 @@ function chart(plan, subject) {
           "svg.rules",
           {},
           ticks.map(({ atMs, share }) => h("line", { key: atMs, ...upright(share) })),
+          h("line.now", upright(PAST_SHARE)),
           flags
             .filter(({ id }) => !followedOrder || id === followedOrder)
             .map(({ id, share, isLate }) =>
@@ -194,7 +195,6 @@ function chart(plan, subject) {
             ),
         ),
         groups,
-        h("svg.rules", {}, h("line.now", upright(PAST_SHARE))),
       ),
       wanted.length > MAX_ROWS &&
         h("p.calm", {}, `${count(wanted.length - MAX_ROWS, "more device")}. Search to see them.`),
@@ -220,7 +220,7 @@ export function ganttPanel(title, subject) {
       h("a", { href: href("orders", { order: followedOrder }) }, `Order ${clip(followedOrder, 24)}`),
       h("button", { click: () => follow(null) }, "Show all"),
     ],
-    searchField("Device, cell or part", sought, (text) => {
+    searchField("Device or part", sought, (text) => {
       sought = text;
     }),
     choice("Time ahead", SPANS, chosenSpanMs, (value) => {

@@ -48,7 +48,7 @@ function form({ weights, caps, overridden }) {
   const rows = KPIS.map(({ key, name }) => ({
     key,
     cells: [
-      key.endsWith("_s") ? `${name}, s` : name,
+      key.endsWith("_s") ? `${name},\u00a0s` : name,
       field(`weights.${key}`, `Weight of ${name.toLowerCase()}`, { value: weights[key], required: true }),
       field(`caps.${key}`, `Cap on ${name.toLowerCase()}`, { value: caps[key], placeholder: "none" }),
     ],

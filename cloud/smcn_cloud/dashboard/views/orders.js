@@ -74,7 +74,7 @@ export function orders(query, { late }) {
     );
   });
   const tools = [
-    searchField("Order or product", sought, (text) => {
+    searchField("Find an order", sought, (text) => {
       sought = text;
     }),
     h("div.choice", {}, filters),
