@@ -60,9 +60,13 @@ def note_failures(url: httpx.URL, arrivals: queue.SimpleQueue[float]) -> None:
 def fault_to_screen(browser: Browser) -> Row:
     with running_site() as rig, contextlib.closing(new_page(browser)) as page:
         for product in ("block", "head", "crankshaft", "piston"):
-            rig.api.post("/orders", json={"id": product, "product": product, "quantity": 6}).raise_for_status()
+            rig.api.post(
+                "/orders", json={"id": product, "product": product, "quantity": 6}
+            ).raise_for_status()
         arrivals: queue.SimpleQueue[float] = queue.SimpleQueue()
-        threading.Thread(target=note_failures, args=(rig.api.base_url.join("events"), arrivals), daemon=True).start()
+        threading.Thread(
+            target=note_failures, args=(rig.api.base_url.join("events"), arrivals), daemon=True
+        ).start()
         page.goto(str(rig.api.base_url.join("/")))
         page.wait_for_selector(".tile.busy")
         machines = [device for device in rig.site.bench.devices.values() if device.vertex.kind == "machine"]

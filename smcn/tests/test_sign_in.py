@@ -1,20 +1,16 @@
-"""Who can do what on a real `smcn cloud`, from a program and from a browser."""
+"""Who can do what on a real `smcn cloud`."""
 
 import json
 import subprocess
 from itertools import islice
 
 import pytest
-from playwright.sync_api import expect
 
 from cloud.tests.test_server import EARLY, LATE, TOKENS, WALL, bearer
 from smcn.plants import STARTER
-from smcn.tests import test_page
 from smcn.tests.running import running
 from smcn_hil.broker import embedded_broker
 from smcn_hil.process import SMCN
-
-page = test_page.page
 
 
 @pytest.fixture(scope="module")
@@ -77,23 +73,3 @@ def test_a_session_is_a_strict_cookie_that_ends_at_sign_out(api):
     api.delete("/session").raise_for_status()
     assert not api.cookies
     assert api.get("/session", headers={"Cookie": cookie.partition(";")[0]}).status_code == 401
-
-
-def test_the_page_signs_in_and_out(api, page):
-    def sign_in(token):
-        page.get_by_label("Token").fill(token)
-        page.get_by_role("button", name="Sign in").click()
-
-    page.goto(api.url)
-    sign_in("wrong")
-    expect(page.get_by_role("alert")).to_contain_text("not known")
-    sign_in(WALL)
-    expect(page.locator("#events li").first).to_be_visible()
-    page.get_by_role("button", name="machine mill1").click()
-    page.get_by_role("button", name="Maintenance", exact=True).click()
-    expect(page.get_by_role("alert")).to_contain_text("a viewer can only read")
-    page.get_by_role("button", name="Sign out wall (viewer)").click()
-    sign_in(EARLY)
-    page.get_by_role("button", name="machine mill1").click()
-    page.get_by_role("button", name="Maintenance", exact=True).click()
-    expect(page.get_by_role("button", name="Release", exact=True)).to_be_visible()

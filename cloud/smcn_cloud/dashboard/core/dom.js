@@ -7,8 +7,8 @@ const SVG = "http://www.w3.org/2000/svg";
 const drawn = new WeakMap();
 
 /**
- * Among the attributes, a function listens to the event of its name, a name that starts with a dot sets a
- * property, and `key` tells the members of a list apart.
+ * Among the attributes, a function listens to the event of its name, and `key` tells the members of a list
+ * apart. `value` is what a field holds until someone types in it, and `.value` is what it holds whatever they do.
  * @param {string} selector a tag and its classes, such as "p.quiet"
  * @param {Attributes} attributes
  * @param {Content[]} children
@@ -71,9 +71,9 @@ function update(node, { selector, attributes, children }) {
   }
   for (const name in before) if (!(name in attributes) && name !== "class") set(node, name, null);
   for (const [name, value] of Object.entries(attributes)) {
-    if (name === "key" || name === "class" || value === before?.[name]) continue;
+    if (name === ".value" && "value" in node && node.value !== String(value)) node.value = value;
+    if (name === "key" || name === "class" || name === ".value" || value === before?.[name]) continue;
     if (typeof value === "function") node.addEventListener(name, dispatch, { passive: false });
-    else if (name.startsWith(".")) Object.assign(node, { [name.slice(1)]: value });
     else set(node, name, value);
   }
 }

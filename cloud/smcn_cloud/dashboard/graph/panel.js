@@ -99,14 +99,21 @@ function drawing({ vertices, edges }, { plan, parts, nowMs, chosen, choose }) {
 
 /** @param {Subject} subject */
 function search({ graph, choose }) {
-  const found = sought.trim() ? (graph.data?.vertices ?? []).filter(({ id }) => matches(sought, id)) : [];
-  found.sort((a, b) => a.id.length - b.id.length || byName(a.id, b.id));
+  const find = () =>
+    (sought.trim() ? (graph.data?.vertices ?? []) : [])
+      .filter(({ id }) => matches(sought, id))
+      .sort((a, b) => a.id.length - b.id.length || byName(a.id, b.id));
+  const found = find();
   const open = (/** @type {string} */ id) => {
     [sought, shown] = ["", null];
     choose(id);
     redraw();
   };
-  const keydown = (/** @type {KeyboardEvent} */ event) => event.key === "Enter" && found[0] && open(found[0].id);
+  const keydown = (/** @type {KeyboardEvent} */ event) => {
+    // A quick typist, or a barcode scanner, is ahead of what is drawn.
+    const [best] = event.key === "Enter" ? find() : [];
+    if (best) open(best.id);
+  };
   const results = found
     .slice(0, MAX_MATCHES)
     .map((vertex) =>
