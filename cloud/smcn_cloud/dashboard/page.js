@@ -58,6 +58,7 @@ addEventListener("hashchange", () => {
   document.querySelector(".opened")?.scrollIntoView({ block: "nearest" });
 });
 addEventListener("resize", redraw);
+document.addEventListener("visibilitychange", drawNow);
 addEventListener("keydown", (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
   if (event.target instanceof Element && event.target.matches("input, select")) return;

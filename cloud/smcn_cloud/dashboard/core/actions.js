@@ -11,7 +11,10 @@ const SAID_MS = 4000;
 let message = null;
 let timer = 0;
 
-/** An error stays until it is dismissed. @param {string} text */
+/**
+ * An error stays until it is dismissed.
+ * @param {string} text
+ */
 export function say(text, isError = false) {
   message = text ? { text, isError } : null;
   clearTimeout(timer);

@@ -20,14 +20,21 @@ export const minute = (/** @type {Time} */ time) => MINUTES.format(new Date(time
 export const second = (/** @type {Time} */ time) => SECONDS.format(new Date(time));
 export const day = (/** @type {Time} */ time) => DAYS.format(new Date(time));
 
-/** With its day, unless that is the day of `nowMs`. @param {Time} time @param {number} nowMs */
+/**
+ * With its day, unless that is the day of `nowMs`.
+ * @param {Time} time
+ * @param {number} nowMs
+ */
 export function when(time, nowMs, clock = minute) {
   const [then, now] = [new Date(time), new Date(nowMs)];
   if (then.toDateString() === now.toDateString()) return clock(time);
-  return `${day(time)} ${then.getFullYear() === now.getFullYear() ? minute(time) : then.getFullYear()}`;
+  return `${day(time)}${then.getFullYear() === now.getFullYear() ? "" : ` ${then.getFullYear()}`} ${minute(time)}`;
 }
 
-/** As a datetime-local field holds it. @param {Time} time */
+/**
+ * As a datetime-local field holds it.
+ * @param {Time} time
+ */
 export function localField(time) {
   const date = new Date(time);
   return iso(date.getTime() - date.getTimezoneOffset() * MINUTE_MS).slice(0, 16);

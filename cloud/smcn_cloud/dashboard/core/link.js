@@ -66,7 +66,10 @@ async function ask() {
   redraw();
 }
 
-/** Everything is read again after `eventId` was, so no change falls between the two. @param {number} eventId */
+/**
+ * Everything is read again after `eventId` was, so no change falls between the two.
+ * @param {number} eventId
+ */
 function listen(eventId) {
   stream?.close();
   lastEventId = eventId;

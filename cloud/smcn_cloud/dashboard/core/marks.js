@@ -42,7 +42,10 @@ export function sign(condition, place = {}) {
 export const mark = (condition, text = wordFor(condition)) =>
   h("span.mark", { class: condition }, sign(condition), text);
 
-/** How many of `vertices` have each trouble. @param {Vertex[]} vertices */
+/**
+ * How many of `vertices` have each trouble.
+ * @param {Vertex[]} vertices
+ */
 export const troublesOf = (vertices) =>
   TROUBLES.map(([condition, word]) => ({
     condition,

@@ -50,7 +50,12 @@ export const replaySpan = { path: "replay", everyMs: 10_000 };
 /** @param {number} version @returns {Source<{plans: PlanSummary[]}>} */
 export const plansBefore = (version) => ({ path: url`plans?limit=40&before=${version}` });
 
-/** Its KPIs come a moment after it. @param {number} version @param {boolean} isLatest @returns {Source<PlanDetail>} */
+/**
+ * Its KPIs come a moment after it.
+ * @param {number} version
+ * @param {boolean} isLatest
+ * @returns {Source<PlanDetail>}
+ */
 export const planDetail = (version, isLatest) => ({
   key: isLatest ? "latest plan" : undefined,
   path: url`plans/${version}`,
@@ -80,7 +85,13 @@ export const vertex = (id) => ({ path: url`vertices/${id}`, on: EQUIPMENT, restM
 /** @param {string} device @returns {Source<Trends>} */
 export const storedSeries = (device) => ({ path: url`history?device=${device}`, everyMs: 15_000 });
 
-/** Telemetry is on the wall clock. @param {string} device @param {string} metric @param {number} spanMs @returns {Source<Trends>} */
+/**
+ * Telemetry is on the wall clock.
+ * @param {string} device
+ * @param {string} metric
+ * @param {number} spanMs
+ * @returns {Source<Trends>}
+ */
 export const telemetry = (device, metric, spanMs) => ({
   key: url`telemetry/${device}/${metric}/${spanMs}`,
   path: () => url`history?device=${device}&metric=${metric}&trend=150&start=${iso(Date.now() - spanMs)}`,

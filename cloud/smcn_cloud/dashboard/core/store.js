@@ -67,7 +67,10 @@ export function notice(type) {
   refresh();
 }
 
-/** Reads one source again at once, or with no argument all that can change. @param {Source<unknown>} [only] */
+/**
+ * Reads one source again at once, or with no argument all that can change.
+ * @param {Source<unknown>} [only]
+ */
 export function reload(only) {
   for (const entry of entries.values()) {
     if (only ? entry.source === only : entry.source.on || entry.source.everyMs) {
@@ -78,7 +81,10 @@ export function reload(only) {
   redraw();
 }
 
-/** While the event stream is down nothing is asked, and afterwards nothing is trusted. @param {boolean} isDown */
+/**
+ * While the event stream is down nothing is asked, and afterwards nothing is trusted.
+ * @param {boolean} isDown
+ */
 export function pause(isDown) {
   isPaused = isDown;
   for (const entry of entries.values()) Object.assign(entry, { isDirty: true, restsUntil: 0 });

@@ -51,7 +51,13 @@ export const facts = (pairs) =>
     pairs.map(([name, value]) => h("div", { key: name }, h("dt", {}, name), h("dd", {}, value))),
   );
 
-/** @template T @param {string} label @param {[T, string][]} options @param {T} chosen @param {(value: T) => void} choose */
+/**
+ * @template T
+ * @param {string} label
+ * @param {[T, string][]} options
+ * @param {T} chosen
+ * @param {(value: T) => void} choose
+ */
 export function choice(label, options, chosen, choose) {
   const buttons = options.map(([value, text]) => {
     const click = () => {
@@ -76,7 +82,10 @@ export function searchField(label, text, change, more = {}) {
 export const matches = (text, ...names) =>
   names.some((name) => name?.toLowerCase().includes(text.trim().toLowerCase()));
 
-/** A value against its range. @param {number} share */
+/**
+ * A value against its range.
+ * @param {number} share
+ */
 export const meter = (share) =>
   h("svg.meter", { "aria-hidden": true }, h("rect", { width: `${100 * Math.min(1, share || 0)}%`, height: "100%" }));
 

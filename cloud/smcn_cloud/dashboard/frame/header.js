@@ -34,7 +34,10 @@ function switchTheme() {
   redraw();
 }
 
-/** The worst first. @returns {[import("../core/marks.js").Condition, string][]} */
+/**
+ * The worst first.
+ * @returns {[import("../core/marks.js").Condition, string][]}
+ */
 function findings() {
   const { status, state } = link;
   if (state === "stale") return [["warning", "Stale"]];
@@ -57,8 +60,9 @@ function findings() {
   ];
 }
 
+/** A tab in the background does not follow the twin, so it claims nothing. */
 export function title() {
-  const [worst] = link.state === "signed-out" ? [] : findings();
+  const [worst] = link.state === "signed-out" || document.hidden ? [] : findings();
   return [worst && worst[0] !== "online" && worst[1], link.status?.site, "smcn"].filter(Boolean).join(" · ");
 }
 

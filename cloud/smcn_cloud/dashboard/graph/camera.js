@@ -33,13 +33,13 @@ export class Camera {
     redraw();
   }
 
-  /** Brings a point to the middle, with at most `width` around it. @param {Point} point @param {number} width */
-  show(point, width) {
-    const box = this.#box ?? this.#whole;
-    const share = Math.min(1, width / box.width);
-    if (share === 1 && !this.#box) return;
-    const size = { width: box.width * share, height: box.height * share };
-    this.#box = { x: point.x - size.width / 2, y: point.y - size.height / 2, ...size };
+  /**
+   * Brings a point to the middle.
+   * @param {Point} point
+   * @param {{width: number, height: number}} size of the view
+   */
+  show(point, { width, height }) {
+    this.#box = { x: point.x - width / 2, y: point.y - height / 2, width, height };
     redraw();
   }
 
@@ -47,7 +47,7 @@ export class Camera {
   zoom(factor, about) {
     const { x, y, width, height } = this.#box ?? this.#whole;
     const share = Math.max(1 / factor, this.#whole.width / MAX_ZOOM / width);
-    if (width * share >= this.#whole.width) return this.fit();
+    if (width * share >= this.#whole.width && height * share >= this.#whole.height) return this.fit();
     const pivot = about ?? { x: x + width / 2, y: y + height / 2 };
     this.#box = {
       x: pivot.x - (pivot.x - x) * share,
@@ -58,7 +58,11 @@ export class Camera {
     redraw();
   }
 
-  /** The middle of the view stays over the drawing. @param {number} right @param {number} down */
+  /**
+   * The middle of the view stays over the drawing.
+   * @param {number} right
+   * @param {number} down
+   */
   #pan(right, down) {
     const { x, y, width, height } = this.#box ?? this.#whole;
     this.#box = {

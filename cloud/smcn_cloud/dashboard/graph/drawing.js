@@ -79,7 +79,13 @@ function tile(scene, { vertex, x, y }) {
   );
 }
 
-/** A square for each folded device, and one path for each state. @param {Scene} scene @param {Vertex[]} devices @param {Point} corner @param {number} width */
+/**
+ * A square for each folded device, and one path for each state.
+ * @param {Scene} scene
+ * @param {Vertex[]} devices
+ * @param {Point} corner
+ * @param {number} width
+ */
 function specks(scene, devices, { x, y }, width) {
   const across = Math.floor(width / SPECK);
   const square = (/** @type {number} */ at) =>
@@ -90,7 +96,12 @@ function specks(scene, devices, { x, y }, width) {
   );
 }
 
-/** The worst trouble among `devices`, or else how busy they are. @param {Scene} scene @param {Vertex[]} devices @param {Point} end */
+/**
+ * The worst trouble among `devices`, or else how busy they are.
+ * @param {Scene} scene
+ * @param {Vertex[]} devices
+ * @param {Point} end
+ */
 function summary(scene, devices, { x, y }) {
   const [worst, next] = troublesOf(devices);
   const busy = devices.filter((device) => isBusy(scene, device)).length;
@@ -102,7 +113,13 @@ function summary(scene, devices, { x, y }) {
   ];
 }
 
-/** A system or cell, whose node folds it and whose name chooses it. @param {Scene} scene @param {Vertex} vertex @param {boolean} isFolded @param {number} room */
+/**
+ * A system or cell, whose node folds it and whose name chooses it.
+ * @param {Scene} scene
+ * @param {Vertex} vertex
+ * @param {boolean} isFolded
+ * @param {number} room
+ */
 function junction(scene, vertex, isFolded, room) {
   const { id, kind } = vertex;
   const { x, y } = /** @type {Point} */ (scene.layout.points.get(id));
@@ -132,7 +149,11 @@ function junction(scene, vertex, isFolded, room) {
   );
 }
 
-/** A device that is out of the live graph has no wire. @param {Scene} scene @param {Row} row */
+/**
+ * A device that is out of the live graph has no wire.
+ * @param {Scene} scene
+ * @param {Row} row
+ */
 function wires({ layout }, { x, y, seats }) {
   const drops = seats.filter(({ vertex }) => vertex.status === "online").map((seat) => seat.x + layout.tileWidth / 2);
   return drops.length
@@ -165,7 +186,12 @@ function systemCard(scene, { x, y, system, devices, rows }) {
   );
 }
 
-/** Edges outside the tree of parents. @param {Scene} scene @param {Graph["edges"]} edges @param {boolean} isAll or only the chosen vertex's */
+/**
+ * Edges outside the tree of parents.
+ * @param {Scene} scene
+ * @param {Graph["edges"]} edges
+ * @param {boolean} isAll or only the chosen vertex's
+ */
 export function links({ layout, chosen }, edges, isAll) {
   const end = (/** @type {string} */ id) => {
     const [point, vertex] = [layout.points.get(id), layout.vertices.get(id)];
@@ -187,7 +213,10 @@ export function links({ layout, chosen }, edges, isAll) {
   });
 }
 
-/** One layer holds every part, so that a dot glides from its old place to its new one. @param {Scene} scene */
+/**
+ * One layer holds every part, so that a dot glides from its old place to its new one.
+ * @param {Scene} scene
+ */
 export function pips(scene) {
   const { layout, parts } = scene;
   /** @param {Part} part @param {number} x @param {number} y */
@@ -212,7 +241,10 @@ export function pips(scene) {
   return dots.sort((a, b) => byName(String(a.attributes.key), String(b.attributes.key)));
 }
 
-/** A layer of their own, so that links run over the frames and under the tiles. @param {Scene} scene */
+/**
+ * A layer of their own, so that links run over the frames and under the tiles.
+ * @param {Scene} scene
+ */
 export const frames = ({ layout }) =>
   layout.cards.map(({ x, y, height, system, devices }) => {
     const kind = system ? devices.some((device) => device.gateway_lost) && "cut-off" : WAREHOUSE;

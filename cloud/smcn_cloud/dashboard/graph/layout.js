@@ -59,7 +59,8 @@ export class Layout {
     const longest = (/** @type {Vertex[]} */ some) => Math.max(0, ...some.map(({ id }) => id.length));
     const fullest = Math.max(0, ...[...groupBy(devices, ({ parent }) => parent).values()].map((group) => group.length));
     this.size = vertices.length;
-    this.seatsInRow = clamp(fullest, 3, 6);
+    this.isLarge = vertices.length > FOLD_PLANT_OVER;
+    this.seatsInRow = this.isLarge ? 3 : clamp(fullest, 3, 5);
     this.tileWidth = clamp(longest(devices) * LETTER + 44, 86, 150);
     this.labelWidth = clamp(longest(vertices.filter(({ kind }) => kind === "cell")) * LETTER + 40, 62, 140);
     this.cardWidth = this.labelWidth + this.seatsInRow * (this.tileWidth + TILE_GAP) + PAD - TILE_GAP;
@@ -70,22 +71,28 @@ export class Layout {
     this.#folds.set(id, isFolded);
   }
 
-  /** Unfolds all that hides a vertex. @param {string} id */
+  /**
+   * Unfolds all that hides a vertex.
+   * @param {string} id
+   */
   reveal(id) {
     for (let at = this.vertices.get(id)?.parent; at; at = this.vertices.get(at)?.parent) this.fold(at, false);
   }
 
-  /** @param {Vertex[]} vertices @param {{width: number, height: number | null}} room in pixels; no height if it scrolls */
+  /**
+   * @param {Vertex[]} vertices
+   * @param {{width: number, height: number | null}} room in pixels; no height if it scrolls
+   */
   arrange(vertices, room) {
     this.vertices = new Map(vertices.map((vertex) => [vertex.id, vertex]));
     this.#seat(vertices.filter(({ id, parent }) => this.#seated.get(id) !== parent));
-    this.cards = [{ x: 0, y: 0, system: null, height: HEAD + ROW, devices: [], rows: null }];
+    this.cards = [{ x: 0, y: 0, system: null, height: HEAD + 3 * SPECK + PAD, devices: [], rows: null }];
     for (const [id, benches] of this.#benches) {
       const system = this.vertices.get(id);
       if (system) this.cards.push(this.#card(system, benches));
     }
     if (this.#room !== JSON.stringify(room)) {
-      this.#leastHeight = this.size <= FOLD_PLANT_OVER ? tallest(this.cards) : 0;
+      this.#leastHeight = this.isLarge ? 0 : tallest(this.cards);
       this.#columns = this.#bestColumns(room);
     }
     this.#room = JSON.stringify(room);
@@ -117,7 +124,7 @@ export class Layout {
     const occupant = (/** @type {string} */ id, /** @type {string} */ group) =>
       this.vertices.get(id)?.parent === group ? [/** @type {Vertex} */ (this.vertices.get(id))] : [];
     const devices = benches.flatMap(({ group, seats }) => seats.flatMap((id) => occupant(id, group)));
-    if (this.#folds.get(system.id) ?? this.size > FOLD_PLANT_OVER) {
+    if (this.#folds.get(system.id) ?? this.isLarge) {
       const height = HEAD + speckHeight(devices.length, this.cardWidth - 2 * PAD) + PAD;
       return { x: 0, y: 0, system, height, devices, rows: null };
     }
@@ -128,7 +135,7 @@ export class Layout {
       const group = this.vertices.get(bench.group);
       if (!group || (group !== system && group.parent !== system.id)) continue;
       const isFirst = !rows.some((row) => row.group === group);
-      const isCrowded = this.size > FOLD_PLANT_OVER && devices.length > FOLD_CELLS_OVER;
+      const isCrowded = this.isLarge && devices.length > FOLD_CELLS_OVER;
       if (group === system || !(this.#folds.get(group.id) ?? isCrowded)) {
         const x = (/** @type {number} */ index) => this.labelWidth + index * (this.tileWidth + TILE_GAP);
         const seats = bench.seats.flatMap((id, at) =>
@@ -150,7 +157,10 @@ export class Layout {
     return this.cardWidth - this.labelWidth - 140;
   }
 
-  /** The height of each line of cards. In a small plant all are alike, which leaves most a spare row. @param {number} columns */
+  /**
+   * The height of each line of cards. In a small plant all are alike, which leaves most a spare row.
+   * @param {number} columns
+   */
   #heights(columns) {
     return Array.from({ length: Math.ceil(this.cards.length / columns) }, (_, line) =>
       Math.max(columns > 1 ? this.#leastHeight : 0, tallest(this.cards.slice(line * columns, (line + 1) * columns))),
@@ -176,8 +186,9 @@ export class Layout {
       const column = index % this.#columns;
       card.x = column * (this.cardWidth + GAP);
       card.y = column ? this.cards[index - 1].y : index && this.height + GAP;
-      card.height = heights[Math.floor(index / this.#columns)];
-      this.height = card.y + card.height;
+      const lineHeight = heights[Math.floor(index / this.#columns)];
+      if (!this.isLarge) card.height = lineHeight;
+      this.height = card.y + lineHeight;
       this.points.set(card.system?.id ?? WAREHOUSE, { x: card.x + 16, y: card.y + 17 });
       for (const row of card.rows ?? []) {
         for (const point of [row, ...row.seats]) Object.assign(point, { x: point.x + card.x, y: point.y + card.y });

@@ -32,7 +32,10 @@ let hasAllLinks = false;
  * @property {(id: string | null) => void} choose
  */
 
-/** Each vertex's jobs in order, the running one first. @param {Plan | undefined} plan */
+/**
+ * Each vertex's jobs in order, the running one first.
+ * @param {Plan | undefined} plan
+ */
 export function jobsByVertex(plan) {
   const rank = (/** @type {Job} */ job) => (job.state === "running" ? "" : job.start);
   const jobs = [...(plan?.operations ?? []), ...(plan?.moves ?? [])];
@@ -55,13 +58,20 @@ function drawing({ vertices, edges }, { plan, parts, nowMs, chosen, choose }) {
     ? { width: innerWidth * 0.72, height: innerHeight * 0.62 }
     : { width: innerWidth, height: null };
   current.arrange(vertices, room);
+  /**
+   * Shows a vertex at its natural size.
+   * @param {string} id
+   * @param {number} offset from the middle towards the top left
+   */
+  const approach = (id, offset) => {
+    const [point, size] = [current.points.get(id), { width: room.width, height: room.height ?? room.width }];
+    if (point) camera.show({ x: point.x + offset * current.cardWidth, y: point.y + offset * size.height }, size);
+  };
   const wasHidden = chosen !== null && !current.points.has(chosen);
   if (chosen && chosen !== shown) {
     current.reveal(chosen);
     current.arrange(vertices, room);
-    camera.viewBox(current);
-    const point = current.points.get(chosen);
-    if (point && (wasHidden || camera.isZoomed)) camera.show(point, 3 * current.cardWidth);
+    if ((wasHidden && current.isLarge) || camera.isZoomed) approach(chosen, 0);
   }
   shown = chosen;
   /** @type {import("./drawing.js").Scene} */
@@ -78,6 +88,11 @@ function drawing({ vertices, edges }, { plan, parts, nowMs, chosen, choose }) {
     },
     fold: (id, isFolded) => {
       current.fold(id, isFolded);
+      // An unfolded system would shrink all of a large plant.
+      if (current.isLarge && room.height && current.vertices.get(id)?.kind === "system") {
+        if (isFolded) camera.fit();
+        else approach(id, 0.4);
+      }
       redraw();
     },
   };

@@ -28,7 +28,10 @@ function shelves(scene) {
   }));
 }
 
-/** Where each part's dot stands. @param {Scene} scene */
+/**
+ * Where each part's dot stands.
+ * @param {Scene} scene
+ */
 export const shelved = (scene) =>
   shelves(scene).flatMap(({ parts, x, y }) =>
     parts.slice(0, SHELF_PIPS).map((part, index) => ({ part, x: x + SHELF_LABEL + index * PIP, y })),

@@ -30,7 +30,10 @@ function causeOf({ kind, vertex, gateway, order, part, place }) {
   return href("equipment", { vertex: vertex ?? (place === "warehouse" ? null : place) });
 }
 
-/** An alarm is raised a moment after its cause, so its plan is the nearest that names the same. @param {Alarm} alarm */
+/**
+ * An alarm is raised a moment after its cause, so its plan is the nearest that names the same.
+ * @param {Alarm} alarm
+ */
 function answer({ time, vertex, gateway }) {
   const [atMs, reachMs] = [Date.parse(time), NEAR_MS * (link.status?.clock_rate ?? 1)];
   const subject = vertex ? `${vertex} ` : `gateway ${gateway} `;

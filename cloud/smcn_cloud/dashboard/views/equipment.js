@@ -16,7 +16,11 @@ const MAX_LISTED = 200;
 
 let sought = "";
 
-/** In the order of the tree. A large plant lists only its systems, its troubles and the chosen branch. @param {Vertex[]} vertices @param {string | null} chosen */
+/**
+ * In the order of the tree. A large plant lists only its systems, its troubles and the chosen branch.
+ * @param {Vertex[]} vertices
+ * @param {string | null} chosen
+ */
 function listed(vertices, chosen) {
   const children = groupBy(vertices, ({ parent }) => parent);
   /** @type {(parent: string | null) => Vertex[]} */
@@ -34,7 +38,13 @@ function listed(vertices, chosen) {
 
 /** @param {string | null} vertex @param {string | null} gateway */
 function directory(vertex, gateway) {
-  /** @param {Record<string, string>} terms @param {boolean} isOpen @param {string} kind @param {string} name @param {Content} [note] */
+  /**
+   * @param {Record<string, string>} terms
+   * @param {boolean} isOpen
+   * @param {string} kind
+   * @param {string} name
+   * @param {Content} [note]
+   */
   const entry = (terms, isOpen, kind, name, note) =>
     h(
       "a",

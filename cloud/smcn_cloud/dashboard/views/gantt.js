@@ -36,7 +36,11 @@ let followedOrder = null;
  * @property {number} nowMs
  */
 
-/** The scale changes only when the plan has outgrown it or shrunk well within it. @param {Plan} plan @param {number} nowMs */
+/**
+ * The scale changes only when the plan has outgrown it or shrunk well within it.
+ * @param {Plan} plan
+ * @param {number} nowMs
+ */
 function aheadMs(plan, nowMs) {
   const ends = [...plan.operations, ...plan.moves, ...plan.repairs].map(({ end }) => Date.parse(end) - nowMs);
   const neededMs = ends.reduce((a, b) => Math.max(a, b), MINUTE_MS);
@@ -75,7 +79,12 @@ function bar(job, axis, moved) {
   );
 }
 
-/** How long a device is out: its repair window, or else all of the future. @param {Vertex} vertex @param {Plan} plan @param {Axis} axis */
+/**
+ * How long a device is out: its repair window, or else all of the future.
+ * @param {Vertex} vertex
+ * @param {Plan} plan
+ * @param {Axis} axis
+ */
 function outage(vertex, plan, axis) {
   const condition = conditionOf(vertex);
   const repair = plan.repairs.find(({ machine }) => machine === vertex.id);

@@ -28,7 +28,11 @@ function rushButton({ id, urgent }) {
   });
 }
 
-/** When its last part is back in the warehouse, if the plan takes all of them there. @param {Order} order @param {Job[]} moves */
+/**
+ * When its last part is back in the warehouse, if the plan takes all of them there.
+ * @param {Order} order
+ * @param {Job[]} moves
+ */
 function forecast({ quantity, done, state }, moves) {
   if (state === "blocked" || new Set(moves.map(({ part }) => part)).size < Math.max(1, quantity - done)) return NONE;
   return stamp(moves.reduce((a, b) => (a.end > b.end ? a : b)).end, minute);

@@ -8,7 +8,11 @@ import { change, empty, facts, stamp, table, vertexLink } from "../core/widgets.
 
 const MAX_CHANGES = 100;
 
-/** What has gone wrong, if a plan's cause says so. @param {string} cause @returns {import("../core/marks.js").Condition | null} */
+/**
+ * What has gone wrong, if a plan's cause says so.
+ * @param {string} cause
+ * @returns {import("../core/marks.js").Condition | null}
+ */
 export function troubleIn(cause) {
   if (cause.includes(" has failed")) return "failed";
   if (/(^|; )gateway \S+ is unreachable/.test(cause)) return "lost";

@@ -17,12 +17,19 @@ export class Axis {
     this.widthPx = document.querySelector(".gantt .lane")?.clientWidth || innerWidth / 2;
   }
 
-  /** From 0 to 1 while it is in sight. @param {string | number} time */
+  /**
+   * From 0 to 1 while it is in sight.
+   * @param {string | number} time
+   */
   share(time) {
     return (new Date(time).getTime() - this.startMs) / this.spanMs;
   }
 
-  /** The part of a stretch that is in sight, if any. @param {string | number} start @param {string | number} end */
+  /**
+   * The part of a stretch that is in sight, if any.
+   * @param {string | number} start
+   * @param {string | number} end
+   */
   box(start, end) {
     const [from, to] = [Math.max(0, this.share(start)), Math.min(1, this.share(end))];
     if (to < from) return null;
