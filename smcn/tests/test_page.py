@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from cloud.tests.test_server import EARLY, WALL
+from edge.tests.listener import wait_for
 from smcn.tests import browsing
 from smcn.tests.browsing import button, link, panel, proxied, vertex
 from smcn_hil.proxy import Proxy
@@ -161,6 +162,23 @@ def test_equipment_shows_its_details_and_the_goal_is_previewed(api, page):
     expect(panel(page, "Outbox")).to_contain_text("Records dropped0")
 
 
+def test_a_part_behind_a_silent_machine_is_released(api, page):
+    def at_work():
+        return [p for p in api.read("/parts")["parts"] if (p["order"], p["state"]) == ("stuck", "running")]
+
+    page.goto(api.url)
+    api.order("stuck", "piston", 1, urgent=True)
+    wait_for(at_work)
+    (part,) = at_work()
+    api.act(f"/rig/{part['place']}/unplug")
+    page.get_by_role("link", name="order stuck is blocked").click()
+    link(page, part["id"]).click()
+    button(page, "Release the part").click()
+    expect(page.locator(".messages")).to_have_text(f"Part {part['id']} is released.")
+    expect(button(page, "Release the part")).to_have_count(0)
+    api.act(f"/rig/{part['place']}/plug")
+
+
 def test_the_keyboard_reaches_the_views_and_the_graph(api, page):
     page.goto(f"{api.url}#/orders")
     expect(page.get_by_label("Order id")).to_be_visible()
@@ -273,6 +291,11 @@ def test_a_viewer_explores_a_large_plant_and_only_an_operator_changes_it(guarded
     assert vertex(page, "m3-7-4").bounding_box()["x"] == pytest.approx(before["x"] - 50, abs=1)
     expect(button(page, "Maintenance")).to_be_disabled()
     expect(page.get_by_role("complementary", name="Rig")).to_have_count(0)
+    page.goto(f"{guarded.url}#/equipment")
+    button(page, "Preview").click()
+    expect(panel(page, "Their effect")).to_contain_text("would move")
+    expect(button(page, "Apply")).to_be_disabled()
+    page.go_back()
 
     button(page, "Sign out wall (viewer)").click()
     sign_in(EARLY)

@@ -144,6 +144,7 @@ export class Layout {
         rows.push({ x: 0, y, group, isFirst, seats, folded: null });
         y += ROW;
       } else if (isFirst) {
+        if (rows.at(-1)?.folded === null) y += TILE_GAP;
         const folded = devices.filter(({ parent }) => parent === group.id);
         rows.push({ x: 0, y, group, isFirst, seats: [], folded });
         y += Math.max(26, speckHeight(folded.length, this.foldedWidth) + 8);

@@ -57,7 +57,8 @@ export function uploadPanel() {
     h(
       "p.quiet",
       {},
-      "CSV, TSV or xlsx, with the columns id, product and quantity, and optionally due and urgent. You see every row before anything is placed.",
+      "CSV, TSV or xlsx, with the columns id, product and quantity, and optionally due and urgent. ",
+      "You see every row before anything is placed.",
     ),
     h("input", { type: "file", accept: ".csv,.tsv,.txt,.xlsx", "aria-label": "Spreadsheet", disabled, change: choose }),
   );
@@ -80,7 +81,7 @@ function preview({ rows }) {
       outcome === "error" ? mark("failed", error) : outcome === "known" ? "already placed" : "new",
     ],
   }));
-  const verdict = `${faulty.length} of ${count(rows.length, "row")} cannot be placed. Mend the file and upload it again.`;
+  const verdict = `${faulty.length} of ${count(rows.length, "row")} cannot be placed. Mend the file and try again.`;
   return [
     faulty.length > 0 && h("p.calm", { role: "alert" }, mark("failed", verdict)),
     table(["Row", "Order", "Product", "#Quantity", "Due", "Priority", "Outcome"], lines),
