@@ -249,6 +249,8 @@ def test_nothing_moves_as_devices_come_and_go_and_a_lost_gateway_is_no_failure(a
     expect(panel(page, "Gateway s1")).to_contain_text("lost")
     button(page, "Reconnect the twin").click()
     expect(panel(page, "Gateway s1")).to_contain_text("Connectionconnected")
+    page.go_back()
+    expect(panel(page, "Alarms")).to_contain_text("No alarm is open")
 
 
 def test_a_negotiating_shop_says_so(api, page):

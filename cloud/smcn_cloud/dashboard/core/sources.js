@@ -18,12 +18,7 @@ export const graph = { path: "graph?metrics=false", on: EQUIPMENT, restMs: 50 };
 /** @type {Source<{metrics: Metrics}>} */
 export const metrics = { path: "graph", on: EQUIPMENT, restMs: 2000 };
 /** @type {Source<{alarms: Alarm[]}>} */
-export const alarms = {
-  path: "alarms",
-  on: [...EQUIPMENT, "alarm", "acknowledgement", "plan", "trouble"],
-  restMs: 200,
-  everyMs: 10_000,
-};
+export const alarms = { path: "alarms", on: ["alarm", "alarm_ended", "acknowledgement", "twin"], restMs: 200 };
 /** @type {Source<Plan>} */
 export const plan = { path: "plan", on: WORK, restMs: 700 };
 /** @type {Source<{plans: PlanSummary[]}>} */
