@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+JS := .npm_cache/lint
 
-.PHONY: demo test lint firmware bundle
+.PHONY: demo test lint lint-js firmware bundle
 
 demo: .venv/installed
 	$(BIN)/smcn demo $(ARGS)
@@ -9,11 +10,15 @@ demo: .venv/installed
 test: .venv/installed-test
 	$(BIN)/pytest $(ARGS)
 
-lint: .venv/installed-test .venv/installed-lint .venv/installed-bench
+lint: .venv/installed-test .venv/installed-lint .venv/installed-bench lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lint-js: $(JS)/installed
+	$(JS)/node_modules/.bin/biome check --error-on-warnings
+	$(JS)/node_modules/.bin/tsc
 
 firmware:
 	$(MAKE) -C firmware_bridge/stm32
@@ -24,6 +29,11 @@ bundle: | $(BIN)/pip
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "smcn needs Python 3.11 or later; name one with make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+
+$(JS)/installed: Makefile
+	npm install --prefix $(JS) --no-save --no-package-lock --no-audit --no-fund --ignore-scripts \
+		@biomejs/biome@2.6.11 typescript@7.1.2
+	@touch $@
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing smcn into .venv. The first time takes a minute or two."
