@@ -10,32 +10,49 @@ import { banners } from "./frame/banners.js";
 import { header, title } from "./frame/header.js";
 import { rigBar } from "./frame/rig.js";
 import { signIn } from "./frame/sign-in.js";
-import { equipment } from "./views/equipment.js";
-import { orders } from "./views/orders.js";
 import { overview } from "./views/overview.js";
-import { plan } from "./views/plan.js";
-import { replay } from "./views/replay.js";
 
 const TICK_MS = 1000;
+/** The other views come once the first picture is up, and before a lost connection could keep them out. */
+const PRELOAD_MS = 2000;
+const NAMES = ["overview", "plan", "orders", "equipment", "replay"];
 
 /** @type {Map<string, (query: URLSearchParams, status: Status) => Content>} */
-const VIEWS = new Map(Object.entries({ overview, plan, orders, equipment, replay }));
+const views = new Map([["overview", overview]]);
+
+/** @param {string} name */
+function viewOf(name) {
+  if (!NAMES.includes(name)) return () => empty("There is no such view.", "Choose one above.");
+  if (!views.has(name)) {
+    // A browser does not ask twice for a module that has failed.
+    const failure = () =>
+      empty("This view could not be loaded.", h("button", { click: () => location.reload() }, "Reload"));
+    views.set(name, () => empty("Loading…"));
+    import(`./views/${name}.js`)
+      .then(
+        (module) => views.set(name, module[name]),
+        () => views.set(name, failure),
+      )
+      .then(redraw);
+  }
+  return views.get(name);
+}
 
 /** @returns {Content[]} */
 function page() {
   if (link.state === "signed-out") return [signIn()];
   const { view, query } = route();
   const { status } = link;
-  const draw = VIEWS.get(view);
+  const draw = viewOf(view);
   const waiting =
     link.state === "stale" ? empty("The twin does not answer.", "The page keeps trying.") : empty("Connecting…");
   return [
-    header([...VIEWS.keys()], view),
+    header(NAMES, view),
     banners(),
     h(
       "main",
-      { key: view, class: `${draw && status ? view : ""} ${link.state}`, tabindex: -1 },
-      status ? (draw?.(query, status) ?? empty("There is no such view.", "Choose one above.")) : waiting,
+      { key: view, class: `${NAMES.includes(view) && status ? view : ""} ${link.state}`, tabindex: -1 },
+      status ? draw?.(query, status) : waiting,
     ),
     status?.rig && view !== "replay" && rigBar(query.get("vertex")),
     messages(),
@@ -63,12 +80,13 @@ addEventListener("keydown", (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
   if (event.target instanceof Element && event.target.matches("input, select")) return;
   const search = document.querySelector("input[type=search]");
-  const view = [...VIEWS.keys()][Number(event.key) - 1];
+  const view = NAMES[Number(event.key) - 1];
   if (view) location.hash = `/${view}`;
   else if (event.key === "/" && search instanceof HTMLElement) search.focus();
   else return;
   event.preventDefault();
 });
 setInterval(redraw, TICK_MS);
+setTimeout(() => NAMES.forEach(viewOf), PRELOAD_MS);
 follow();
 redraw();

@@ -1,6 +1,6 @@
 // What a person does to the plant, and what the page says about it afterwards.
 
-import { call, explain } from "./api.js";
+import { call, explain, url } from "./api.js";
 import { h } from "./dom.js";
 import { askSoon, link } from "./link.js";
 import { redraw, reload } from "./store.js";
@@ -50,6 +50,13 @@ export function action(label, click, more = {}) {
   const bar = isViewer ? "A viewer can only read" : link.state !== "live" && "The twin does not answer";
   const attributes = { type: click ? "button" : "submit", click, ...more };
   return h("button", bar ? { ...attributes, disabled: true, title: bar } : attributes, label);
+}
+
+/** @param {Vertex} vertex */
+export function maintenanceButton({ id, status }) {
+  return status === "maintenance"
+    ? action("Release", () => act(`${id} is released.`, "POST", url`vertices/${id}/release`))
+    : action("Maintenance", () => act(`${id} gets no more work.`, "POST", url`vertices/${id}/maintenance`));
 }
 
 export const messages = () =>

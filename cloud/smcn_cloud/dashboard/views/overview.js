@@ -1,5 +1,6 @@
 // Is the plant healthy, and if not: what broke, what did the twin do about it, and what does it cost?
 
+import { maintenanceButton } from "../core/actions.js";
 import { h } from "../core/dom.js";
 import { count, minute } from "../core/format.js";
 import { plantNow } from "../core/link.js";
@@ -12,7 +13,6 @@ import { graphPanel, jobsByVertex, placeOf } from "../graph/panel.js";
 import { alarmPanel } from "./alarms.js";
 import { kpiStrip } from "./kpis.js";
 import { planList } from "./plan-story.js";
-import { maintenanceButton } from "./vertex.js";
 
 const NEXT_JOBS = 4;
 

@@ -1,7 +1,6 @@
 // One vertex: its services, telemetry, link counters and events.
 
-import { act, action } from "../core/actions.js";
-import { url } from "../core/api.js";
+import { maintenanceButton } from "../core/actions.js";
 import { h } from "../core/dom.js";
 import { byName, DAY_MS, duration, HOUR_MS, MINUTE_MS, NONE, number } from "../core/format.js";
 import { conditionOf, isDevice, mark } from "../core/marks.js";
@@ -22,13 +21,6 @@ const SPANS = [
   [DAY_MS, "24 h"],
 ];
 let spanMs = SPANS[0][0];
-
-/** @param {Vertex} vertex */
-export function maintenanceButton({ id, status }) {
-  return status === "maintenance"
-    ? action("Release", () => act(`${id} is released.`, "POST", url`vertices/${id}/release`))
-    : action("Maintenance", () => act(`${id} gets no more work.`, "POST", url`vertices/${id}/maintenance`));
-}
 
 /** @param {Vertex[]} vertices */
 export function memberList(vertices) {
