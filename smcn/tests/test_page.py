@@ -9,8 +9,10 @@ from playwright.sync_api import expect
 
 from cloud.tests.test_server import EARLY, WALL
 from edge.tests.listener import wait_for
+from smcn.plants import STARTER
 from smcn.tests import browsing
 from smcn.tests.browsing import button, link, panel, proxied, vertex
+from smcn.tests.running import demo
 from smcn_hil.proxy import Proxy
 
 api, browser, guarded, page = browsing.api, browsing.browser, browsing.guarded, browsing.page
@@ -253,13 +255,14 @@ def test_nothing_moves_as_devices_come_and_go_and_a_lost_gateway_is_no_failure(a
     expect(panel(page, "Alarms")).to_contain_text("No alarm is open")
 
 
-def test_a_negotiating_shop_says_so(api, page):
-    def negotiating(route):
-        route.fulfill(json=api.read("/status") | {"negotiating": ["s1", "s2"]})
-
-    page.route("**/api/v1/status", negotiating)
-    page.goto(api.url)
-    expect(page.locator(".banners")).to_contain_text("negotiating by itself. Gateways s1, s2 decide")
+def test_a_negotiating_shop_says_so(page, tmp_path):
+    file = tmp_path / "plant.toml"
+    file.write_text(f'{(STARTER / "plant.toml").read_text()}[negotiation]\nmode = "always"\n')
+    with demo(file) as negotiating:
+        page.goto(negotiating.url)
+        expect(page.locator(".banners")).to_contain_text("negotiating by itself. Gateway hall decides")
+        expect(page.locator('[aria-label="machine saw1, busy"]')).to_be_visible()
+        page.goto("about:blank")
 
 
 def test_the_api_page_loads_nothing_from_outside(api, page):

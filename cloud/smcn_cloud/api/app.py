@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from fastapi import APIRouter, FastAPI, Request
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
+from starlette.types import Scope
 
 from smcn_cloud.api import (
     alarms,
@@ -33,6 +34,15 @@ from smcn_twin.files.twin import TwinSettings
 
 DASHBOARD = Path(__file__).parent.parent / "dashboard"
 PAGE_POLICY = "default-src 'self'; frame-ancestors 'none'"
+ALWAYS_ASK = {"Cache-Control": "no-cache"}
+"""After an upgrade, a browser must not mix old modules with new."""
+
+
+class _Modules(StaticFiles):
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        response.headers.update(ALWAYS_ASK)
+        return response
 
 
 def make_app(
@@ -60,11 +70,13 @@ def make_app(
     app.include_router(
         health.routes(twin, gateways, history, any(router.prefix == "/rig" for router in more))
     )
-    app.mount("/dashboard", StaticFiles(directory=DASHBOARD))
+    app.mount("/dashboard", _Modules(directory=DASHBOARD))
 
     @app.get("/", include_in_schema=False)
     async def page() -> FileResponse:
-        return FileResponse(DASHBOARD / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
+        return FileResponse(
+            DASHBOARD / "index.html", headers={"Content-Security-Policy": PAGE_POLICY, **ALWAYS_ASK}
+        )
 
     @app.exception_handler(RequestValidationError)
     async def explain(request: Request, error: RequestValidationError) -> JSONResponse:

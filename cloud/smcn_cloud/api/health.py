@@ -13,6 +13,7 @@ from smcn_cloud.gateways import Gateways
 from smcn_cloud.history.service import History
 from smcn_cloud.twin import Twin
 from smcn_twin.mirror.decisions import NEGOTIATED
+from smcn_twin.model.negotiation import Mode
 from smcn_twin.model.plant import Status
 from smcn_wire.exposition import CONTENT_TYPE, Figure, expose, outbox_figures
 
@@ -30,6 +31,7 @@ class PlantStatus(BaseModel):
     event_id: int = Field(description="The latest event that this reflects.")
     broker_connected: bool
     negotiating: list[str] = Field(description="The gateways that have said that they decide for themselves.")
+    negotiation: Mode = Field(description="When they may, by the plant file.")
     kpis: dict[str, float] | None = Field(description="As in the latest `kpis` event.")
     late: list[str]
     resilience: float | None
@@ -88,6 +90,7 @@ def routes(twin: Twin, gateways: Gateways, history: History, has_rig: bool) -> A
             event_id=twin.journal.last_id,
             broker_connected=gateways.is_connected,
             negotiating=[name for name, gateway in equipment.gateways.items() if gateway.is_negotiating],
+            negotiation=equipment.plant.negotiation.mode,
             kpis=appraisal.kpis._asdict() if appraisal and appraisal.kpis else None,
             late=[name for name in appraisal.late if name in mirror.book.open] if appraisal else [],
             resilience=recovery.resilience if recovery else None,

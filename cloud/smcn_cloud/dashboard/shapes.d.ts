@@ -10,6 +10,7 @@ type Status = {
   event_id: number;
   broker_connected: boolean;
   negotiating: string[];
+  negotiation: "fallback" | "always" | "never";
   kpis: Kpis | null;
   late: string[];
   resilience: number | null;

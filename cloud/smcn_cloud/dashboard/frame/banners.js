@@ -6,6 +6,11 @@ import { link } from "../core/link.js";
 import { sign } from "../core/marks.js";
 
 const MAX_NAMES = 8;
+const MEANWHILE = {
+  fallback: "Gateways that reach each other follow the last plan, and negotiate where it no longer holds.",
+  always: "Gateways that reach each other go on negotiating.",
+  never: "The gateways follow the last plan, and then wait.",
+};
 
 /** @param {import("../core/marks.js").Condition} condition @param {string} headline @param {Content} text */
 const banner = (condition, headline, text) =>
@@ -34,11 +39,11 @@ function current(status) {
       banner(
         "lost",
         "The twin cannot reach its broker.",
-        "It sees nothing of the shop, and will catch up when it is back.",
+        `It sees nothing of the shop, and will catch up when it is back. ${MEANWHILE[status.negotiation]}`,
       ),
     status.negotiating.length > 0 &&
       banner(
-        "warning",
+        status.negotiation === "always" ? "online" : "warning",
         "The shop is negotiating by itself.",
         `${gateways(status.negotiating)} without the twin's plan.`,
       ),
