@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 from msgspec.structs import astuple, replace
 
+from smcn_twin.dispatch.scrutiny import MAX_FIGURE, MAX_NAME_CHARACTERS, part_fault
 from smcn_twin.files.numbers import MAX_AMOUNT
 from smcn_twin.model.ids import id_fault
+from smcn_twin.model.part import Job
 from smcn_twin.model.plant import Vertex
-from smcn_twin.model.report import DeviceReport, PartReport, Report, TagReport
+from smcn_twin.model.report import DeviceReport, PartReport, Report, TagReport, TermReport
 from smcn_wire.payload import PayloadError
-
-MAX_NAME_CHARACTERS = 1000
 
 
 def bounded(report: Report) -> Report:
@@ -25,6 +25,12 @@ def bounded(report: Report) -> Report:
                 return replace(report, repair_s=None)
         case PartReport(part=part):
             _check_names((part.id, part.place, part.service, *(astuple(part.leg) if part.leg else ())))
+            if fault := part_fault(part):
+                raise PayloadError(fault)
+            if part.job:
+                _check_job(part.job)
+        case TermReport(term=term) if term >= MAX_FIGURE:
+            raise PayloadError(f"its term is above the limit of {MAX_FIGURE:g}")
         case TagReport():
             _check_names((report.reader, report.place, report.tag_id))
     return report
@@ -33,6 +39,15 @@ def bounded(report: Report) -> Report:
 def _check_names(names: Iterable[str | None]) -> None:
     if any(len(name or "") > MAX_NAME_CHARACTERS for name in names):
         raise PayloadError(f"a name or tag has more than the limit of {MAX_NAME_CHARACTERS:,} characters")
+
+
+def _check_job(job: Job) -> None:
+    """The twin books an order from it, which must then be found by its id."""
+    for name in job.order.id.split("@", 1) if job.is_local else ():
+        if fault := id_fault(name):
+            raise PayloadError(f"the id of an order: {fault}")
+    if job.route.rpartition("#")[0] != job.order.product:
+        raise PayloadError("a part's route is not one of its order's product")
 
 
 def _check_vertex(vertex: Vertex) -> None:

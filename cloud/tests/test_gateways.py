@@ -13,8 +13,10 @@ from smcn_cloud.gateways import Gateways
 from smcn_cloud.journal import Journal
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
+from smcn_twin.model.order import Order
+from smcn_twin.model.part import Job, Part
 from smcn_twin.model.plant import Plant, Service
-from smcn_twin.model.report import DeviceReport, TagReport
+from smcn_twin.model.report import DeviceReport, PartReport, TagReport, TermReport
 from smcn_wire import vocabulary as names
 from smcn_wire.mqtt import Message
 from smcn_wire.payload import DataType, Metric, Payload, decode, encode
@@ -209,6 +211,11 @@ def test_a_gateway_past_its_limit_of_devices_is_told_so_and_keeps_the_rest(rig, 
     assert "at most 1 machines and vehicles" in rig.journal.summaries(0, 9)[-1][1]
 
 
+def local_part(order=None, **changes):
+    job = Job(order or Order("o@g", "bracket", 1), "bracket#0", is_local=True)
+    return PartReport(replace(Part(f"{job.order.id}.1", -1, job=job), **changes))
+
+
 def announcing(**changes):
     return DeviceReport("new", "online", replace(machine("new", "saw"), **changes), "hall")
 
@@ -222,6 +229,14 @@ def announcing(**changes):
         (announcing(location=(0, -1e308)), "a figure above the limit"),
         (announcing(buffer=2**70), "a figure above the limit"),
         (TagReport("reader", "saw1", "0" * 1001, True), "limit of 1,000 characters"),
+        (local_part(ticket=-(10**30)), "a figure above the limit"),
+        (local_part(version=-(10**30)), "a figure above the limit"),
+        (local_part(id="o@g." + "9" * 300), "a figure above the limit"),
+        (local_part(Order("o@g", "bracket", 1, -1.7e308)), "a figure above the limit"),
+        (local_part(Order("o@g", "bracket", 10**400)), "quantity is not from 1 to 100,000"),
+        (local_part(Order("o/..@g", "bracket", 1)), "the id of an order"),
+        (local_part(Order("o@g", "ghost", 1)), "not one of its order's product"),
+        (TermReport(10**30 + 1), "its term is above the limit"),
     ],
 )
 def test_a_record_that_would_stop_the_twin_is_skipped_with_an_alarm(rig, report, cause):

@@ -3,11 +3,13 @@
 import logging
 import time
 from collections.abc import Callable
+from typing import TypeVar
 
 import msgspec
 
 from smcn_twin.dispatch.agents import Agents, Outcome
 from smcn_twin.dispatch.messages import Talk
+from smcn_twin.dispatch.scrutiny import fault_in
 from smcn_twin.execute.messages import Notice
 from smcn_wire.mqtt import Channel, Message
 from smcn_wire.payload import PayloadError
@@ -17,6 +19,8 @@ log = logging.getLogger(__name__)
 
 REPEAT_S = 2.0
 SILENT_S = 7.0
+
+WordT = TypeVar("WordT", Notice, Talk)
 
 
 class Peers:
@@ -52,9 +56,9 @@ class Peers:
                 continue
             try:
                 if topic == talk_topic(self._site, peer):
-                    self._agents.hear(peer, from_json(payload, Talk))
+                    self._agents.hear(peer, _read(payload, Talk))
                 else:
-                    self._agents.executor.hear(peer, from_json(payload, Notice))
+                    self._agents.executor.hear(peer, _read(payload, Notice))
             except PayloadError as error:
                 log.warning("ignored a message from gateway %r: %s", peer[:60], error)
                 continue
@@ -101,3 +105,10 @@ class Peers:
             self._agents.lose(peer)
         if peers:
             self._settle()
+
+
+def _read(payload: bytes, kind: type[WordT]) -> WordT:
+    message = from_json(payload, kind)
+    if fault := fault_in(message):
+        raise PayloadError(fault)
+    return message

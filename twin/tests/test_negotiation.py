@@ -307,3 +307,12 @@ def test_an_urgent_part_does_not_race_the_parts_of_a_nearer_gateway_for_a_slot(s
     world.order("rush", "shim", 1, urgent=True)
     world.run_to_the_end()
     assert [run.part.id for run, _ in world.works if run.device == "saw1"].index("rush.1") <= 2
+
+
+def test_a_tag_that_peers_would_refuse_is_not_bound():
+    world = left_alone()
+    held = ((each.agents, each.agents.executor.memory.parts) for each in world.gateways.values())
+    agents, parts, part = next((a, ps, p) for a, ps in held for p in ps.values() if p.state == "running")
+    for tag in ("0" * 1001, "E200"):
+        agents.sight(TagReport("reader", part.place, tag, True, True))
+    assert parts[part.ticket].job.tag == "E200"

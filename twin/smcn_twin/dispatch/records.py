@@ -2,6 +2,7 @@
 
 from msgspec.structs import replace
 
+from smcn_twin.dispatch.scrutiny import MAX_NAME_CHARACTERS
 from smcn_twin.execute.floor import Floor
 from smcn_twin.model.briefing import Docket
 from smcn_twin.model.ids import WAREHOUSE
@@ -23,6 +24,9 @@ def bind_tag(floor: Floor, report: TagReport) -> None:
     """As the twin would: a new tag is on the part being worked on there, or else on the first to come."""
     parts = floor.memory.parts
     if not (report.is_present and report.binds) or report.place == WAREHOUSE:
+        return
+    if len(report.tag_id) > MAX_NAME_CHARACTERS:
+        # The peers would ignore every notice that has the part in it.
         return
     if any(part.job and part.job.tag == report.tag_id and part.place != WAREHOUSE for part in parts.values()):
         return

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from hashlib import sha256
-from math import isfinite
 
 from msgspec.structs import replace
 
 from smcn_twin.dispatch.routes import Routes
+from smcn_twin.dispatch.scrutiny import MAX_FIGURE
 from smcn_twin.execute.floor import Floor
 from smcn_twin.model.briefing import route_key
 from smcn_twin.model.ids import WAREHOUSE, id_fault
@@ -33,8 +33,8 @@ def take_order(floor: Floor, routes: Routes | None, order: Order) -> Order:
         raise RefusedError("this plant never negotiates, so only its twin takes orders")
     if fault := id_fault(order.id):
         raise RefusedError(fault)
-    if order.due is not None and not isfinite(order.due):
-        raise RefusedError("the due time is not a number")
+    if order.due is not None and not abs(order.due) < MAX_FIGURE:
+        raise RefusedError("the due time is not a number that a clock could show")
     memory, order = floor.memory, replace(order, id=f"{order.id}@{floor.gateway}")
     if known := memory.local_orders.get(order.id):
         if known != order:
