@@ -56,10 +56,16 @@ async def serve_counter(state: Path, take: Callable[[Order], Order]) -> None:
 def place_order(state: Path, order: Order) -> Order:
     """As the gateway knows it. Raises InputError if none answers, or it refuses."""
     try:
+        request = msgspec.json.encode(order) + b"\n"
+    except UnicodeEncodeError:
+        raise InputError("the order", "", "its id or product is not UTF-8 text") from None
+    if len(request) > MAX_LINE_BYTES:
+        raise InputError("the order", "", f"is longer than the limit of {MAX_LINE_BYTES:,} bytes")
+    try:
         with socket.socket(socket.AF_UNIX) as line, _address(state) as address:
             line.settimeout(WAIT_S)
             line.connect(address)
-            line.sendall(msgspec.json.encode(order) + b"\n")
+            line.sendall(request)
             receipt = msgspec.json.decode(line.makefile("rb").readline(), type=Receipt)
     except (FileNotFoundError, ConnectionRefusedError):
         raise InputError(

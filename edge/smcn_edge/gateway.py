@@ -22,6 +22,7 @@ from smcn_edge.peers import Peers
 from smcn_edge.settings import GatewaySettings, PortSettings
 from smcn_edge.uplink import Uplink
 from smcn_twin.dispatch.agents import Agents
+from smcn_twin.dispatch.warehouse import RefusedError
 from smcn_twin.errors import InputError
 from smcn_twin.execute.executor import Executor
 from smcn_twin.model.order import Order
@@ -207,6 +208,9 @@ class Gateway:
         self._settle()
 
     def _take_order(self, order: Order) -> Order:
+        if self._is_stopping:
+            # Nothing is stored any more, so a receipt would be for an order that is lost.
+            raise RefusedError("the gateway is stopping; order again once it is back")
         taken = self._agents.take_order(order)
         self._settle()
         log.info("order %s asks for %d of %s", taken.id, taken.quantity, taken.product)
