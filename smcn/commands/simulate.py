@@ -70,7 +70,11 @@ def simulate(
     from smcn_twin.simulate.charts import comparison_svg
     from smcn_twin.simulate.compare import summarise
 
-    if scenario.lower().endswith(".toml") and plant is None:
+    if scenario.lower().endswith(".toml"):
+        if plant:
+            raise InputError(
+                "--plant", "", "goes with a scenario such as N20U10, not with another plant file"
+            )
         plant, scenario = Path(scenario), "N0" if orders else options.PAPERS[0]
     known: list[Contender] = [*get_args(PolicyName), "twin", "reschedule"]
     names = list(dict.fromkeys(one_of("--policy", name.strip(), known) for name in policy.split(",")))
@@ -86,6 +90,7 @@ def simulate(
         failures=tuple(options.failure_of(text, shop) for text in fail or ()),
     )
     options.check_size(scenario, setting)
+    setting.check_span(scenario)
 
     console, runs = Console(stderr=True), [(name, seed) for seed in numbers for name in names]
     quiet = not console.is_terminal
@@ -95,7 +100,8 @@ def simulate(
         )
     )
     summaries = summarise({name: results[index :: len(names)] for index, name in enumerate(names)})
-    heading = f"{scenario} at {shop.site}, {len(numbers)} seed{'s' * (len(numbers) > 1)}"
+    subject = orders.name if orders and not (setting.parts or setting.urgent) else scenario
+    heading = f"{subject} at {shop.site}, {len(numbers)} seed{'s' * (len(numbers) > 1)}"
     if chart:
         write_file(chart, comparison_svg(heading, summaries).encode())
     if as_json:

@@ -55,6 +55,7 @@ def train(
     for name in scenarios.split(","):
         settings.append(options.scenario_of(name, shop, urgent_every, mtbf, repair))
         options.check_size(name, settings[-1])
+        settings[-1].check_span(name)
     count = training.usual_episodes(settings) if episodes is None else number("--episodes", episodes, int)
     whole("--episodes", count, 1, 1_000_000)
 

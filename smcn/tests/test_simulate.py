@@ -38,6 +38,16 @@ def test_one_part_is_as_late_as_a_hand_calculation_says(tmp_path):
     assert [(each["mean_tardiness"], each["interval"]) for each in found.values()] == [(expected, None)] * 2
 
 
+@pytest.mark.parametrize("policy", ["ef", "twin"])
+def test_failures_that_overlap_last_until_the_last_repair(policy):
+    def makespan(*failures):
+        options = [word for failure in failures for word in ("--fail", f"saw1:{failure}")]
+        found = figures("N1", "--plant", SHOP, "--policy", policy, "--seeds", "0", *options)
+        return found[policy]["mean_makespan"]
+
+    assert makespan("1:20", "10:4991") == makespan("1:5000", "10:20") == makespan("1:5000") > 5000
+
+
 def test_the_scenarios_are_the_papers():
     batches = arrivals(Scenario(load_plant(TEST_BED), 20, (10, 10)), 0)
     assert [(at, len(orders), {each.urgent for each in orders}) for at, orders in batches] == [
@@ -115,6 +125,10 @@ def test_training_is_repeatable_and_its_weights_can_be_used(tmp_path):
         ("train --episodes 0", "--episodes"),
         ("train --reward praise", "--reward"),
         ("train --out absent/weights.json", "cannot be written"),
+        ("simulate N5 --fail mill1:1e12:5", "past the limit of a year"),
+        ("simulate N5 --fail mill1:0:1e7 --mtbf 100 --repair 1", "over 100,000 random failures"),
+        ("train --urgent-every 1e9", "past the limit of a year"),
+        ("simulate a.toml --plant b.toml", "not with another plant file"),
     ],
 )
 def test_bad_input_gets_one_line(arguments, cause):

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Callable, Sequence
+from math import inf
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -9,7 +10,7 @@ from msgspec.structs import replace
 
 from smcn_twin.dispatch.policies import Policy
 from smcn_twin.dispatch.routes import Routes
-from smcn_twin.errors import InfeasibleError
+from smcn_twin.errors import InfeasibleError, InputError
 from smcn_twin.model.briefing import handbook_of, route_key
 from smcn_twin.model.negotiation import Negotiation
 from smcn_twin.model.order import Order
@@ -22,6 +23,9 @@ ALLOWANCE = (1.5, 3.0)
 URGENT_ALLOWANCE = (1.2, 1.8)
 PATIENCE = 20
 """A run is given up after this many times as long as its parts would take one by one."""
+MAX_SPAN_S = 365 * 86_400
+MAX_FAILURES = 100_000
+"""Random ones within the span. Waiting is not free: each of them, and each look of the twin, is an event."""
 
 
 class Failure(NamedTuple):
@@ -43,6 +47,21 @@ class Scenario(Struct, frozen=True):
     mtbf_s: float | None = None
     """Each machine's mean time from a repair to its next failure."""
     repair_s: float = 0.0
+
+    @property
+    def span_s(self) -> float:
+        """Until the last order has come, and the last given failure is over."""
+        ends_s = (failure.at_s + (failure.repair_s or 0.0) for failure in self.failures)
+        return max((len(self.urgent) * self.urgent_every_s, *ends_s))
+
+    def check_span(self, name: str) -> None:
+        """Raises InputError if a run would spend too long waiting."""
+        if max(self.span_s, self.repair_s) > MAX_SPAN_S:
+            raise InputError(name, "", "has an order, a failure or a repair past the limit of a year")
+        machines = sum(vertex.kind == "machine" for vertex in self.plant.vertices.values())
+        if self.mtbf_s and machines * self.span_s / (self.mtbf_s + self.repair_s) > MAX_FAILURES:
+            cause = f"would have over {MAX_FAILURES:,} random failures before its last order or repair"
+            raise InputError(name, "", cause)
 
 
 class Result(Struct, frozen=True):
@@ -95,13 +114,14 @@ def play(scenario: Scenario, seed: int, site: Site, place: Callable[..., Sequenc
         dated = (replace(order, due=None if order.due is None else began + order.due) for order in orders)
         placed.update((order.id, order) for order in place(*dated))
 
+    outages = {name: _Outages(device) for name, device in site.devices.items()}
     for name, at_s, repair_s in scenario.failures:
-        site.after(at_s, _break, site.devices[name], repair_s)
+        site.after(at_s, outages[name].begin, repair_s)
     for at_s, orders in batches:
         site.after(at_s, arrive, orders)
     for name, device in site.devices.items():
         if scenario.mtbf_s and device.vertex.kind == "machine":
-            _wear(device, random.Random(f"{seed} {name}"), scenario.mtbf_s, scenario.repair_s, 0.0)
+            outages[name].wear(random.Random(f"{seed} {name}"), scenario.mtbf_s, scenario.repair_s, 0.0)
     wanted = [order for _, orders in batches for order in orders]
     count = sum(order.quantity for order in wanted)
     site.run(_horizon_s(scenario, wanted), until=lambda: len(site.finished) == count)
@@ -112,22 +132,33 @@ def play(scenario: Scenario, seed: int, site: Site, place: Callable[..., Sequenc
         )
     dues = ((at, placed[part.rpartition(".")[0]].due) for part, at in site.finished.items())
     late_s = [at - due for at, due in dues if due is not None and at > due]
-    return Run(Result(sum(late_s), len(late_s), site.now - began), site, placed)
+    return Run(Result(sum(late_s, 0.0), len(late_s), site.now - began), site, placed)
 
 
-def _break(device: Device, repair_s: float | None) -> None:
-    if device.reading.state != "failed" or repair_s is None:
-        device.fail(repair_s)
-        if repair_s is not None:
-            device.ground.after(repair_s, lambda: None if device.repair_s is None else device.repair())
+class _Outages:
+    """Where a device's failures overlap, it is down until the last of their repairs."""
 
+    def __init__(self, device: Device) -> None:
+        self._device, self._ground, self._up_at = device, device.ground, -inf
 
-def _wear(device: Device, dice: random.Random, mtbf_s: float, repair_s: float, down_s: float) -> None:
-    def fail() -> None:
-        _break(device, repair_s)
-        _wear(device, dice, mtbf_s, repair_s, repair_s)
+    def begin(self, repair_s: float | None) -> None:
+        up_at = inf if repair_s is None else self._ground.now + repair_s
+        if up_at > self._up_at:
+            self._up_at = up_at
+            self._device.fail(repair_s)
+            if repair_s is not None:
+                self._ground.after(repair_s, self._end, up_at)
 
-    device.ground.after(down_s + dice.expovariate(1 / mtbf_s), fail)
+    def wear(self, dice: random.Random, mtbf_s: float, repair_s: float, down_s: float) -> None:
+        def fail() -> None:
+            self.begin(repair_s)
+            self.wear(dice, mtbf_s, repair_s, repair_s)
+
+        self._ground.after(down_s + dice.expovariate(1 / mtbf_s), fail)
+
+    def _end(self, up_at: float) -> None:
+        if up_at == self._up_at:
+            self._device.repair()
 
 
 def _horizon_s(scenario: Scenario, orders: Sequence[Order]) -> float:
@@ -140,5 +171,4 @@ def _horizon_s(scenario: Scenario, orders: Sequence[Order]) -> float:
         for order in orders
         for stage in routes.stages(route_key(plant.products[order.product])) or ()
     )
-    down_s = sum(failure.at_s + (failure.repair_s or 0.0) for failure in scenario.failures)
-    return PATIENCE * work_s + down_s + len(scenario.urgent) * scenario.urgent_every_s + 1
+    return PATIENCE * work_s + scenario.span_s + 1
