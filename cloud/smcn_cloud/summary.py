@@ -96,6 +96,10 @@ def _record(event: events.Reported, at: float, mirror: Mirror, causes: Sequence[
             return _device(gateway, report, mirror, causes)
         case TagReport():
             return _tag(report, mirror, at)
+        case PartReport(part=part) if Cause(f"order {part.order} is new") in causes:
+            fields, order = _part(part), mirror.book.bookings[part.order].order
+            text = f"order {order.id}, taken at a gateway, asks for {order.quantity} of {order.product}"
+            return fields | {"text": f"{text}; {fields['text']}", "new_order": order.id}
         case PartReport():
             return _part(report.part)
         case HoldingReport():

@@ -257,7 +257,7 @@ def test_nothing_moves_as_devices_come_and_go_and_a_lost_gateway_is_no_failure(a
 
 def test_a_negotiating_shop_says_so(page, tmp_path):
     file = tmp_path / "plant.toml"
-    file.write_text(f'{(STARTER / "plant.toml").read_text()}[negotiation]\nmode = "always"\n')
+    file.write_text((STARTER / "plant.toml").read_text().replace('policy = "ef"', 'mode = "always"'))
     with demo(file) as negotiating:
         page.goto(negotiating.url)
         expect(page.locator(".banners")).to_contain_text("negotiating by itself. Gateway hall decides")

@@ -104,6 +104,10 @@ def test_the_twin_dies_a_machine_fails_an_urgent_order_comes_and_every_part_is_f
             wait_for(lambda: [order["done"] for order in api.read("/orders")["orders"]] == [14, 2])
             wait_for(lambda: history(api) == shop.made())
             assert (api.read("/orders/rush@a")["urgent"], api.statuses()["mill1"]) == (True, "failed")
+            parts = api.read("/history/events", type="part", start="2020-01-01T00:00:00Z", limit=10_000)[
+                "events"
+            ]
+            assert [each["new_order"] for each in parts if "new_order" in each] == ["rush@a"]
             wait_for(lambda: not api.read("/status")["negotiating"])
             api.order("after", "plate", 2)
             wait_for(lambda: api.operations("after", "planned"))
