@@ -63,14 +63,23 @@ class HidesAborts(VirtualController):
 
 
 class ForgetsItsResult(VirtualController):
-    session = None
+    session, ran_at = None, math.inf
+
+    def _advance(self, now):
+        # After a freeze it may answer the next hello before it notices that its session has ended.
+        if now - self.ran_at > 2:
+            self._forget()
+        self.ran_at = now
+        super()._advance(now)
 
     def _follow_link(self, now):
-        # After a freeze it may go from one session into the next without ever noticing that it had none.
         if self._link._session is not self.session:
             self.session = self._link._session
-            self._end_job()
-            self._status = Status()
+            self._forget()
+
+    def _forget(self):
+        self._end_job()
+        self._status = Status()
 
 
 class DrivesOn(VirtualController):
