@@ -32,7 +32,7 @@ def history():
         world.run(50)
         place = world.mirror.book.find(f"o{number}.1").part.place
         tag = TagReport("r", place, f"t{number}", True, binds=True)
-        world.record(Reported("hall", next(world.gateways["hall"].numbers), tag))
+        world.record(Reported("hall", next(world._numbers["hall"]), tag))
     return world.journal
 
 

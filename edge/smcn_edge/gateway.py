@@ -113,7 +113,7 @@ class Gateway:
         settings, node = self._settings, self._uplink.node
         state = (
             node.is_connected,
-            node.is_born,
+            self._uplink.has_host,
             self._store.memory.term % 2 == 1,
             len(self._devices),
             self._store.disk.is_full,
@@ -218,13 +218,13 @@ class Gateway:
 
     def _watch_twin(self) -> None:
         now = time.monotonic()
-        if self._uplink.node.is_born:
+        if self._uplink.has_host:
             self._twin_seen_at = now
-        elif (
-            now - self._twin_seen_at > ALONE_S and self._store.command.handbook and not self._agents.is_alone
-        ):
-            log.warning("the twin is away, so the gateways run the shop until it returns")
-            self._agents.is_alone = True
+        is_alone = now - self._twin_seen_at > ALONE_S and self._store.command.handbook is not None
+        if is_alone != self._agents.is_alone:
+            if is_alone:
+                log.warning("the twin is away, so the gateways run the shop until it returns")
+            self._agents.is_alone = is_alone
             self._settle()
 
     def _settle(self, *reports: Report) -> None:

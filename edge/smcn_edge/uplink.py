@@ -20,6 +20,8 @@ from smcn_wire.vocabulary import Command, Outbox, Result, from_json, to_json
 log = logging.getLogger(__name__)
 
 STATUS_S = 1.0
+SILENT_S = 10.0
+"""A twin that leaves a record unanswered for this long is away, whatever the broker says of it."""
 ATTACH_S = 2.0
 """After a start, stored values wait this long for their devices to be back."""
 
@@ -36,8 +38,12 @@ class Uplink:
         self._version = version("smcn")
         self._published, self._published_at = Outbox(), 0.0
         self._may_drain = asyncio.Event()
-        self._has_acks = settings.acks
+        self._has_acks, self._answered_at = settings.acks, 0.0
         self.configure(settings)
+
+    @property
+    def has_host(self) -> bool:
+        return self.node.is_born and time.monotonic() - self._answered_at < SILENT_S
 
     def configure(self, settings: GatewaySettings) -> None:
         """It takes effect with the next connection."""
@@ -47,7 +53,7 @@ class Uplink:
     def birth(self) -> None:
         store = self._store
         self.node.is_born = False
-        self._has_acks = self._settings.acks
+        self._has_acks, self._answered_at = self._settings.acks, time.monotonic()
         self.records.begin(may_overtake=self._has_acks)
         self.devices.batches.rewind()
         self._restate()
@@ -70,6 +76,7 @@ class Uplink:
         self.records.send()
 
     def command(self, values: dict[str, Value]) -> None:
+        self._answered_at = time.monotonic()
         for name in (names.LIVE_ACK, names.ACK):
             if isinstance(number := values.get(name), int):
                 self.records.acknowledge(number, is_live=name == names.LIVE_ACK)
@@ -84,6 +91,8 @@ class Uplink:
         batches = self.devices.batches
         batches.tick()
         self._store.keep_date()
+        if self._store.counts.first > self._store.counts.last or not self._has_acks:
+            self._answered_at = time.monotonic()
         if not self.node.is_clear:
             return
         for stream in (self.records, batches):

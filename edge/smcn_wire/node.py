@@ -43,6 +43,7 @@ class EdgeNode:
         self._site, self._name, self._application, self._wall_ms = site, name, application, wall_ms
         self._channel: Channel | None = None
         self._host: HostState | None = None
+        self._died: int | None = None
         self._seq = 0
         # Starting from the clock makes it unlikely that a late will of the last process matches ours.
         self._bd_seq = wall_ms() % 256
@@ -95,7 +96,7 @@ class EdgeNode:
         for message in messages:
             try:
                 if self.host and message.topic == host_topic(self.host):
-                    self._on_state(from_json(message.payload, HostState))
+                    self._on_state(from_json(message.payload, HostState), message.retain)
                 elif self.is_born:
                     values = decode(message.payload).values()
                     if values.get(REBIRTH) is True:
@@ -120,12 +121,15 @@ class EdgeNode:
             self._seq = (self._seq + 1) % 256
             self._channel.publish(Message(sparkplug_topic(self._site, verb, self._name, *device), payload))
 
-    def _on_state(self, state: HostState) -> None:
+    def _on_state(self, state: HostState, is_retained: bool) -> None:
+        # A broker may pass a will on before it retains it, and greet our return with the state before.
+        if is_retained and state.online and state.timestamp == self._died:
+            return
         if self._channel is None or (
             self._host and (state == self._host or state.timestamp < self._host.timestamp)
         ):
             return
-        self._host = state
+        self._host, self._died = state, None if state.online else state.timestamp
         if state.online:
             self._application.birth()
         elif self.is_born:

@@ -112,6 +112,16 @@ def test_a_node_leaves_with_its_host_but_not_for_an_old_will_or_for_noise(node):
     assert node.is_closed
 
 
+def test_a_node_is_not_reborn_by_the_retained_state_of_a_host_that_it_has_seen_die(node):
+    node.session.received(state(True, 6) + state(False, 6))
+    node.session.closed()
+    node.connect()
+    node.session.received([state(True, 6)[0]._replace(retain=True)])
+    assert not node.session.is_born
+    node.session.received([state(True, 7)[0]._replace(retain=True)])
+    assert node.session.is_born
+
+
 def test_the_host_subscribes_then_goes_online_with_its_wills_timestamp(host):
     assert host.log[-1] == Message(STATE, b'{"online":true,"timestamp":1000}', 1, True)
     assert host.will == Message(STATE, b'{"online":false,"timestamp":1000}', 1, True)

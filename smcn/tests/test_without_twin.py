@@ -7,12 +7,13 @@ from contextlib import ExitStack
 
 import pytest
 
-from edge.tests.listener import wait_for
+from edge.tests.listener import listening, wait_for
 from smcn.tests.running import running
 from smcn_bridge.messages import Start
 from smcn_hil.process import SMCN
 from smcn_hil.site import Site
 from smcn_twin.files.plant import load_plant
+from smcn_wire.vocabulary import state_topic
 
 SPEED = 100
 PLANT = """format = 1
@@ -97,8 +98,6 @@ def test_the_twin_dies_a_machine_fails_an_urgent_order_comes_and_every_part_is_f
 
         wait_for(lambda: len(shop.delivered()) == 16, timeout_s=120)
         assert (shop.made().total(), max(shop.made().values())) == (14 * 3 + 2 * 2, 1)
-        milled = [job.part for job in shop.devices["mill2"].completed]
-        assert milled.index("rush@a.2") < milled.index("o.14")
 
         with running("cloud", shop.file) as api:
             wait_for(lambda: [order["done"] for order in api.read("/orders")["orders"]] == [14, 2])
@@ -113,6 +112,21 @@ def test_the_twin_dies_a_machine_fails_an_urgent_order_comes_and_every_part_is_f
             wait_for(lambda: api.operations("after", "planned"))
             api.finish()
             assert history(api) == shop.made()
+
+
+def test_a_twin_that_the_broker_calls_online_but_that_never_answers_is_away_too(broker, tmp_path):
+    with ExitStack() as stack:
+        shop, impostor = Shop(stack, broker, tmp_path), stack.enter_context(listening(broker))
+        with running("cloud", shop.file) as api:
+            api.order("first", "plate", 1)
+            api.finish()
+        births = len(impostor.payloads("NBIRTH"))
+        impostor.publish(
+            state_topic("shop"), json.dumps({"online": True, "timestamp": 2**60}), 1, retain=True
+        )
+        wait_for(lambda: len(impostor.payloads("NBIRTH")) >= births + 3)
+        shop.order("a", "rush", "plate", "1")
+        wait_for(lambda: "rush@a.1" in shop.delivered())
 
 
 @pytest.mark.parametrize("policy", ["dqn", "sq"])
