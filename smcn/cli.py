@@ -14,6 +14,7 @@ from smcn.commands import (
     edge,
     hil,
     init,
+    network,
     order,
     probe,
     recover,
@@ -45,6 +46,7 @@ for command in (
     *(probe.probe, hil.hil),
 ):
     app.command()(command)
+app.add_typer(network.app, name="network")
 
 
 def main() -> None:

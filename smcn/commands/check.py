@@ -49,6 +49,7 @@ def _plant(file: Path) -> _Summary:
     from smcn.secure.review import review_access, review_web
     from smcn_twin.files.plant import is_toml, load_plant_file
     from smcn_twin.files.review import review
+    from smcn_twin.network.review import review_network
 
     loaded = load_plant_file(file)
     plant = loaded.plant
@@ -65,9 +66,17 @@ def _plant(file: Path) -> _Summary:
         counts = {**tree, "services": rest["services"]}
         return _Summary({"kind": "services", "counts": counts}, ["a valid service table", _tally(counts)], [])
     lines = [f"a valid plant file for site {plant.site}", _tally(tree), _tally(rest)]
+    if plant.network:
+        wiring = {"network_nodes": len(plant.network.nodes), "network_links": len(plant.network.links)}
+        lines.append(_tally(wiring).replace("_", " "))
+        rest |= wiring
     for product in plant.products.values():
         lines.append(f"{product.id}: {' > '.join(step.name for step in product.route)}")
-    warnings = [*review(plant), *review_access(loaded.twin.broker, loaded.twin.access)]
+    warnings = [
+        *review(plant),
+        *review_network(plant),
+        *review_access(loaded.twin.broker, loaded.twin.access),
+    ]
     warnings += review_web(loaded.twin.web)
     return _Summary({"kind": "plant", "site": plant.site, "counts": tree | rest}, lines, warnings)
 

@@ -10,6 +10,7 @@ from msgspec import Meta
 
 from smcn_twin.errors import InputError
 from smcn_twin.files.layout import read_links, read_travel, read_vertices
+from smcn_twin.files.network import read_network
 from smcn_twin.files.products import read_limits, read_products, read_weights
 from smcn_twin.files.section import POINT, RATE, Section, Shape, read_site, read_toml, whole
 from smcn_twin.files.services import read_services
@@ -21,7 +22,7 @@ from smcn_twin.model.plant import Goal, Objective, OnFailure, Plant, Vertex
 
 _KEYS = (
     *("format", "site", "on_failure", "parts_in_plan", "speed_m_s", "services", "links"),
-    *("warehouse", "systems", "cells", "machines", "vehicles", "travel"),
+    *("warehouse", "systems", "cells", "machines", "vehicles", "travel", "network"),
     *("objective", "goal", "search_s", "crews", "late_share"),
     *("products", "weights", "caps", "targets", "twin", "negotiation", "history", "demo"),
 )
@@ -98,6 +99,7 @@ def _load(paths: Sequence[Path], with_spares: bool) -> PlantFile:
         speed_m_s=top["speed_m_s"].get(RATE, _DEFAULTS.speed_m_s),
         travel=read_travel(top["travel"], vertices),
         negotiation=_negotiation(top["negotiation"]),
+        network=read_network(top["network"], vertices),
     )
     demo = top["demo"].fields("spares", "opcua", "readers")
     spares = _spares(_tables(demo["spares"]), tree, plant) if with_spares else ()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from smcn_twin.files.network import with_data
 from smcn_twin.files.place import suggestion
 from smcn_twin.files.section import AMOUNT, Section
 from smcn_twin.model.ids import MAX_SERVICE_ID_BYTES
@@ -32,7 +33,7 @@ def read_products(section: Section, vertices: Mapping[str, Vertex]) -> dict[str,
             raise fields["route"].place.fault(f"must list from 1 to {MAX_STEPS:,} steps")
         products[name] = Product(
             id=entry.place.valid_id(name),
-            route=tuple(_step(step, vertices) for step in steps),
+            route=tuple(with_data(_step(step, vertices), step, step is steps[-1]) for step in steps),
             caps=read_limits(fields["caps"]) if fields["caps"].given else None,
             targets=read_limits(fields["targets"]) if fields["targets"].given else None,
         )
@@ -42,7 +43,7 @@ def read_products(section: Section, vertices: Mapping[str, Vertex]) -> dict[str,
 def _step(section: Section, vertices: Mapping[str, Vertex]) -> Step:
     if not isinstance(section.value, dict):
         return Step(process=section.id())
-    fields = section.fields("process", "options", "process_s")
+    fields = section.fields("process", "options", "process_s", "data_mb", "deadline_s")
     process_s = fields["process_s"].get(AMOUNT, None)
     items = fields["options"].items()
     if fields["process"].given == bool(items):

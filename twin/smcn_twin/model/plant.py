@@ -9,6 +9,7 @@ from msgspec.structs import astuple
 
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.negotiation import Negotiation
+from smcn_twin.model.network import Network
 from smcn_twin.model.part import Part
 
 Kind = Literal["system", "cell", "machine", "vehicle"]
@@ -97,6 +98,10 @@ class Step(Struct, frozen=True, omit_defaults=True):
     options: tuple[Option, ...] = ()
     process_s: float | None = None
     """Replaces the time of each service that has none of its own in `options`."""
+    data_mb: float = 0.0
+    """What the step hands to the next one over the network."""
+    deadline_s: float | None = None
+    """How soon after the step's end that data must have arrived."""
 
     @property
     def name(self) -> str:
@@ -142,6 +147,7 @@ class Plant(Struct, frozen=True, omit_defaults=True, dict=True):
     travel: dict[str, dict[str, float]] = {}
     """Seconds from one place to another, a place being a vertex or the warehouse."""
     negotiation: Negotiation = Negotiation()
+    network: Network | None = None
 
     def lineage(self, place: str) -> Iterator[Vertex]:
         """The vertex, then its ancestors. The warehouse has none."""

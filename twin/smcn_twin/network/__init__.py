@@ -1,0 +1,1 @@
+"""The shop network: routes, the planner of steps and transfers, and OpenFlow rules."""
