@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from itertools import count
-from time import perf_counter
+from time import perf_counter, thread_time
 
 import numpy as np
 
@@ -61,13 +61,14 @@ def means(plans: list[NetworkPlan]) -> str:
 
 def paper() -> Iterator[Row]:
     for name, setting in (("10 nodes, 5 tasks", simple), ("20 nodes, 10 tasks", complex_)):
-        times_ms = []
+        times_ms, cpu_ms = [], []
         for length, processing in PROCESSING.items():
             case, ours, theirs, shares = setting(processing), [], [], []
             for seed in SEEDS:
-                started = perf_counter()
+                started, cpu_started = perf_counter(), thread_time()
                 ours.append(planned(case, PAPER_PLANS, seed))
                 times_ms.append((perf_counter() - started) * 1000)
+                cpu_ms.append((thread_time() - cpu_started) * 1000)
                 plan, share = best_at_random(case, ours[-1].evaluations, seed)
                 theirs.append(plan)
                 shares.append(share)
@@ -81,6 +82,7 @@ def paper() -> Iterator[Row]:
             )
         if setting is complex_:
             result = f"median {statistics.median(times_ms):.0f} ms, most {max(times_ms):.0f} ms"
+            result += f" (on the CPU: {statistics.median(cpu_ms):.0f} ms, {max(cpu_ms):.0f} ms)"
             yield Row(f"{name}: time for {PAPER_PLANS:,} plans", "≤ 100 ms", result, max(times_ms) <= 100)
 
 
