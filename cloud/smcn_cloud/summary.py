@@ -43,6 +43,9 @@ def summarise(event: events.Event, at: float, mirror: Mirror, causes: Sequence[C
         case events.MaintenanceSet(vertex=name, on=on):
             text = f"{name} is {'taken into' if on else 'released from'} maintenance"
             return _fields("vertex", text, vertex=name, status=mirror.equipment.statuses[name])
+        case events.LinkSet(link=link, is_up=is_up):
+            a, b = link.split(":")
+            return _fields("link", cause_of(causes), a=a, b=b, up=is_up)
         case events.OrderPlaced(order=order):
             return _fields(
                 "order", f"order {order.id} asks for {order.quantity} of {order.product}", order=order.id

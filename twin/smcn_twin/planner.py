@@ -37,10 +37,11 @@ class Planner:
         """Not yet checked. Without a cause, each service of `previous` that can stay does."""
         itineraries, blocked, scope = configure_shop(shop, self.repertoire(shop), previous, causes, repairs)
         sequencing = {(op.ticket, op.step): op.start for op in previous.operations if previous.is_searched}
-        operations, moves = list_schedule(shop, itineraries, repairs, sequencing)
+        operations, moves, transfers = list_schedule(shop, itineraries, repairs, sequencing)
         is_searched = any((op.ticket, op.step) in sequencing for op in operations) if sequencing else False
         work = tuple(operations), tuple(moves)
-        return Plan(previous.version + 1, (), scope, *work, blocked, tuple(repairs), is_searched=is_searched)
+        plan = Plan(previous.version + 1, (), scope, *work, blocked, tuple(repairs), is_searched=is_searched)
+        return replace(plan, transfers=tuple(transfers)) if transfers else plan
 
     def repertoire(self, shop: Shop) -> Repertoire:
         repertoire = self._repertoire

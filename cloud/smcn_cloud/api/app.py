@@ -16,6 +16,7 @@ from smcn_cloud.api import (
     equipment,
     feed,
     health,
+    network,
     orders,
     parts,
     plan,
@@ -55,6 +56,7 @@ def make_app(
     for router in (
         equipment.routes(twin, gateways),
         plan.routes(twin),
+        network.routes(twin),
         parts.routes(twin),
         alarms.routes(twin),
         replay.routes(twin),

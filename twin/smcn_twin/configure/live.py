@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 from smcn_twin.configure.problem import NO_LIMITS
 from smcn_twin.configure.queues import Queues
+from smcn_twin.configure.reach import Reach
 from smcn_twin.configure.repertoire import Repertoire
 from smcn_twin.configure.scopes import Focus, Group
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.itinerary import Itinerary, Use
-from smcn_twin.model.plan import BEYOND_CAPS, SCOPES, Cause, Plan, Repair, Scope
+from smcn_twin.model.plan import BEYOND_CAPS, OWN_WAY, SCOPES, Cause, Plan, Repair, Scope
 from smcn_twin.model.plant import Limits, Step
 from smcn_twin.model.shop import Demand, Shop
+from smcn_twin.network.routes import routes_of
 
 Choice = tuple[list[Use], dict[str, Use]]
 """A service for each step, and a vehicle service for each system."""
@@ -61,6 +63,7 @@ class _Pass:
         self._by_system: dict[str, _Offer] = {}
         self._can_move = any(use.vertex in shop.online for use in self._all_rides())
         self._queues = Queues(repertoire)
+        self._reach = Reach(routes_of(shop.network, shop.down)) if shop.network else None
         for repair in repairs:
             self._queues.wait_s[repair.machine] += max(0.0, repair.end - shop.now)
         for demand in shop.demands:
@@ -72,11 +75,13 @@ class _Pass:
     def configure(self, demand: Demand) -> Itinerary:
         part, running, can_move = demand.part, self._running(demand), self._can_move
         place = part.leg.target if part.leg else part.place
-        steps = self._steps(demand, part.step + len(running), place)
+        steps, choose = self._steps(demand, part.step + len(running), place), self._choose
+        if self._reach and any(step.data_mb for step in demand.product.route):
+            steps, choose = self._reached(demand, steps), self._choose_chain
         returns = can_move and (part.ticket not in self.blocked or bool(steps) or self._is_in_the_way(place))
         limits = self._limits(demand, running) if steps else UNLIMITED
         for scope in self._focus.scopes:
-            if choice := self._choose(demand, place, steps, returns, scope, limits):
+            if choice := choose(demand, place, steps, returns, scope, limits):
                 self.scope = max(self.scope, scope, key=SCOPES.index)
                 break
         else:
@@ -129,6 +134,23 @@ class _Pass:
             self.blocked[ticket] = "no vehicle is online"
         return groups
 
+    def _reached(self, demand: Demand, steps: list[Group]) -> list[Group]:
+        """The steps up to the first that its data cannot reach, with the machines that it can."""
+        assert self._reach is not None
+        part, route, online = demand.part, demand.product.route, self._shop.online
+        first = part.step + (part.service is not None)
+        steps, fault = self._reach.narrow(demand, first, steps)
+        if fault:
+            offers = (self._offer(self._repertoire.eligible(step)) for step in route)
+            machines = tuple(frozenset(use.vertex for use in offer.uses) for offer in offers)
+            is_own = first > 0 and all(machines) and self._reach.is_open(route, machines)
+            self.blocked[part.ticket] = fault + OWN_WAY * is_own
+        for number, group in enumerate(steps, first + 1) if self._repaired else ():
+            if online.isdisjoint(use.vertex for use in group.uses):
+                reason = f"no machine that the data can reach does step {number} until one is repaired"
+                self.awaiting.setdefault(part.ticket, reason)
+        return steps
+
     def _ride(self, ticket: int, carrier: str, place: str) -> Group:
         offer = self._by_system.get(carrier)
         if offer is None:
@@ -176,6 +198,26 @@ class _Pass:
                 return None
             rides[carrier] = use
         return visits, rides
+
+    def _choose_chain(
+        self,
+        demand: Demand,
+        place: str,
+        steps: list[Group],
+        returns: bool,
+        scope: Scope,
+        limits: Sequence[Limits],
+    ) -> Choice | None:
+        """Steps are chosen apart. Where the data cannot follow, the steps from there are chosen anew."""
+        assert self._reach is not None
+        first = demand.part.step + (demand.part.service is not None)
+        while choice := self._choose(demand, place, steps, returns, scope, limits):
+            broken = self._reach.first_break(demand.product.route[first:], choice[0])
+            if broken is None:
+                break
+            kept = [Group([use], use) for use in choice[0][:broken]]
+            steps = self._reach.narrow(demand, first, kept + steps[broken:]).groups
+        return choice
 
     def _choose(
         self,

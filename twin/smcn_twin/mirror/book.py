@@ -80,6 +80,8 @@ class Tracked(Struct):
     seen: Trace | None = None
     is_missing: bool = False
     """Its holder has said that it does not have it, and nobody has reported it since."""
+    made: tuple[int, str, float] | None = None
+    """The latest step that has made data, its machine, and when it ended."""
 
 
 class Book(Struct):
@@ -123,6 +125,9 @@ class Book(Struct):
             tracked.cancelled, tracked.entered = old.cancelled, old.entered
             if is_same_piece:
                 tracked.spent, tracked.rode, tracked.tag = old.spent, old.rode, old.tag
+                # An operator may have said that the silent machine did finish its step.
+                is_done = old.part.state == "running" and part.step == old.part.step + 1
+                tracked.made = (old.part.step, old.part.place, at) if is_done else old.made
             if attempt := self.under_way.pop((old.part.ticket, old.part.version), None):
                 attempt.state, attempt.end = "aborted", at
         else:
@@ -193,6 +198,9 @@ class Book(Struct):
             attempt.state = "done"
             if tracked:
                 tracked.spent = Kpis(*map(add, tracked.spent, plant.kpis_of(booking.product, attempt.part)))
+                step = attempt.part.step
+                if booking.product.route[step].data_mb and (tracked.made is None or tracked.made[0] <= step):
+                    tracked.made = step, attempt.part.place, at
         elif part.aborts > attempt.part.aborts:
             attempt.state = "aborted"
         else:

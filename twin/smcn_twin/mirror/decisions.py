@@ -6,13 +6,14 @@ from typing import Literal
 
 from smcn_twin.mirror.book import Booking, Tracked
 from smcn_twin.mirror.briefing import unserved
+from smcn_twin.mirror.data import with_network
 from smcn_twin.mirror.events import PartCleared, PartsIssued
 from smcn_twin.mirror.overruns import overrun_s
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import OVERBOOKING
 from smcn_twin.model.part import Part
-from smcn_twin.model.plan import BEYOND_CAPS, Cause, Move, Operation
+from smcn_twin.model.plan import BEYOND_CAPS, OWN_WAY, Cause, Move, Operation
 from smcn_twin.model.share import Share
 from smcn_twin.model.shop import Demand, Outage, Shop
 
@@ -101,7 +102,8 @@ def snapshot(mirror: Mirror, now: float) -> Shop:
         name: Outage() if name in clogged else _outage(mirror, name, now)
         for name in sorted(mirror.equipment.failed)
     }
-    return Shop(plant, online, now, demands, dict(mirror.book.parked), outages)
+    shop = Shop(plant, online, now, demands, dict(mirror.book.parked), outages)
+    return with_network(mirror, shop, plant.network) if plant.network else shop
 
 
 def overtaken(mirror: Mirror, shop: Shop) -> list[Cause]:
@@ -176,6 +178,7 @@ def _stalled(mirror: Mirror) -> list[Tracked]:
         each
         for ticket, reason in mirror.plan.blocked.items()
         if reason != NEGOTIATED
+        and not reason.endswith(OWN_WAY)
         and (each := mirror.book.tracked.get(ticket))
         and not (mirror.is_held(each) or mirror.silence(each) or (reason == BEYOND_CAPS and each.part.step))
     ]

@@ -67,11 +67,15 @@ class Equipment(Struct):
     maintenance: set[str] = set()
     goal: tuple[Kpis, Limits] | None = None
     """An operator's weights and caps. They hold until the file's own change."""
+    links_down: set[str] = set()
+    """The ids of the network's links that are reported down."""
 
     def load(self, declared: Plant) -> None:
         """Forgets a device that is neither in the file nor on its port, and a keeper that is not online."""
         is_as_before = (declared.weights, declared.caps) == (self.declared.weights, self.declared.caps)
         self.declared = declared
+        links = declared.network.link if declared.network else {}
+        self.links_down = {link.id for ends, link in links.items() if ":".join(ends) in self.links_down}
         for name in self.sightings.keys() - declared.vertices.keys():
             if all(each.report.status == "unreachable" for each in self.sightings[name].values()):
                 del self.sightings[name]
@@ -150,6 +154,12 @@ class Equipment(Struct):
             return self._refresh([name])
         self._refresh(self.plant.vertices)
         return [self._cause(name, _CHANGES[self.statuses[name]])]
+
+    def set_link(self, link: str, is_up: bool) -> list[Cause] | None:
+        if is_up != (link in self.links_down):
+            return None
+        self.links_down ^= {link}
+        return [Cause(f"link {link} is {'up' if is_up else 'down'}")]
 
     def fault_of(self, name: str) -> Sighting | None:
         return self.sightings[name][self.owners[name]] if name in self.failed else None

@@ -44,6 +44,11 @@ class MaintenanceSet(Struct, frozen=True, tag="maintenance"):
     on: bool
 
 
+class LinkSet(Struct, frozen=True, tag="link"):
+    link: str
+    is_up: bool
+
+
 class OrderPlaced(Struct, frozen=True, tag="order_placed"):
     order: Order
     product: Product
@@ -126,6 +131,7 @@ Event = (
     | GatewaySeen
     | Reported
     | MaintenanceSet
+    | LinkSet
     | OrderPlaced
     | OrderChanged
     | OrderCancelled

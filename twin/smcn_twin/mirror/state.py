@@ -55,6 +55,8 @@ class Mirror:
                 return self._report(event, at)
             case events.MaintenanceSet():
                 return self.equipment.set_maintenance(event.vertex, event.on)
+            case events.LinkSet():
+                return self.equipment.set_link(event.link, event.is_up)
             case events.OrderPlaced():
                 book.place(event.order, event.product)
                 return [Cause(f"order {event.order.id} is new")]

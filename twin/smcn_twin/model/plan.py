@@ -4,11 +4,15 @@ from typing import Literal
 
 from msgspec import Struct
 
+from smcn_twin.model.network import Path
+
 Scope = Literal["cell", "system", "plant"]
 SCOPES: tuple[Scope, ...] = ("cell", "system", "plant")
 
 
 BEYOND_CAPS = "no choice of the online services keeps the part within its caps"
+OWN_WAY = "; a new part could go another way"
+"""Ends the reason of a part whose data is cut off, where that says nothing of its product."""
 
 
 class Operation(Struct, frozen=True, array_like=True, gc=False):
@@ -35,6 +39,26 @@ class Move(Struct, frozen=True, array_like=True, gc=False):
     end: float
     is_under_way: bool = False
     """It is there for the forecast alone. Followed again, it could send a part round in a circle."""
+
+
+class Transfer(Struct, frozen=True, array_like=True):
+    """The data that `step` hands to the next step, on another machine."""
+
+    ticket: int
+    step: int
+    path: Path
+    data_mb: float
+    start: float
+    end: float
+    is_late: bool = False
+
+    @property
+    def source(self) -> str:
+        return self.path[0]
+
+    @property
+    def target(self) -> str:
+        return self.path[-1]
 
 
 class Repair(Struct, frozen=True):
@@ -81,3 +105,4 @@ class Plan(Struct, frozen=True):
     """How many operations are on another machine than in the plan before."""
     is_searched: bool = False
     """Whether its order comes from a search, and is worth keeping in the next plan."""
+    transfers: tuple[Transfer, ...] = ()

@@ -2,10 +2,21 @@
 
 from msgspec import Struct
 
+from smcn_twin.model.network import Network
 from smcn_twin.model.part import Part
+from smcn_twin.model.plan import Transfer
 from smcn_twin.model.plant import Kpis, Plant, Product
 
 NOTHING = Kpis(0.0, 0.0, 0.0, 0.0)
+
+
+class Data(Struct, frozen=True):
+    """What a part's last step has made for its next one."""
+
+    source: str
+    made: float
+    sent: Transfer | None = None
+    """The transfer that has brought it to a machine, or is doing so by a path that is still up."""
 
 
 class Demand(Struct, frozen=True):
@@ -28,6 +39,7 @@ class Demand(Struct, frozen=True):
     urgent: bool = False
     overrun_s: float = 0.0
     """How late its work under way is. The best guess is that it will take as long again."""
+    data: Data | None = None
 
 
 class Outage(Struct, frozen=True):
@@ -51,3 +63,7 @@ class Shop(Struct, frozen=True):
     parked: dict[str, str] = {}
     """Where each vehicle ends its latest trip. One that is not listed stands at its own location."""
     outages: dict[str, Outage] = {}
+    network: Network | None = None
+    """None if the steps' data is left out of the plan."""
+    down: frozenset[str] = frozenset()
+    """The ids of the network's nodes and links that carry nothing."""

@@ -91,7 +91,8 @@ def _fault(product: Product, number: int, stage: Stage, after: Stage, routes: Ro
     if best is None or whole[0] * NS <= stage.deadline_ns:
         lost = next((hop for hop in pairwise(whole[1]) if hop not in routes.channel), None)
         if lost:
-            causes.insert(0, f"link {routes.network.link[lost].id} is down")
+            node = next((name for name in lost if name in routes.down), None)
+            causes.insert(0, f"{node or 'link ' + routes.network.link[lost].id} is down")
     return f"{text}: {'; '.join(causes)}" + ("" if best else ", and no other path is left")
 
 

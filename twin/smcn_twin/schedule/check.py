@@ -12,6 +12,7 @@ from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.plan import Move, Operation, Plan
 from smcn_twin.model.plant import Plant, Step
 from smcn_twin.model.shop import Demand, Shop
+from smcn_twin.schedule.check_data import data_faults
 
 SLACK_S = 1e-3
 
@@ -41,6 +42,7 @@ def violations(shop: Shop, plan: Plan) -> list[str]:
         *_machines(plan),
         *_vehicles(shop, plan, under_way),
         *_buffers(shop, plan, under_way),
+        *(data_faults(shop, shop.network, plan, SLACK_S) if shop.network else ()),
     ]
 
 

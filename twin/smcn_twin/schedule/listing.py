@@ -11,21 +11,24 @@ from smcn_twin.model.deadlock import machine_to_relieve
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.itinerary import Itinerary
 from smcn_twin.model.part import Leg
-from smcn_twin.model.plan import Move, Operation, Repair
+from smcn_twin.model.plan import Move, Operation, Repair, Transfer
 from smcn_twin.model.plant import Service
 from smcn_twin.model.shop import Shop
+from smcn_twin.network.routes import routes_of
 from smcn_twin.schedule.tasks import Lane, Place, Sequencing, Task, Vehicle, make_tasks
+from smcn_twin.schedule.wires import Wires
 
 
 def list_schedule(
     shop: Shop, itineraries: Sequence[Itinerary], repairs: Sequence[Repair], sequencing: Sequencing
-) -> tuple[list[Operation], list[Move]]:
+) -> tuple[list[Operation], list[Move], list[Transfer]]:
     """Operations and moves in the order of their start, those under way first."""
     firsts, ranked = make_tasks(itineraries, sequencing)
-    run = _Run(shop, ranked)
+    wires = Wires(routes_of(shop.network, shop.down)) if shop.network else None
+    run = _WiredRun(shop, ranked, wires) if wires else _Run(shop, ranked)
     run.begin(firsts, repairs)
     run.play()
-    return run.operations, run.moves
+    return run.operations, run.moves, wires.transfers if wires else []
 
 
 class _Run:
@@ -241,3 +244,40 @@ class _Run:
     def _divert(self, rank: int, lane: Lane) -> None:
         lane.waiting = sorted(set(lane.waiting) - {rank})
         self._call(self._take(lane, rank), lane.source, WAREHOUSE)
+
+
+class _WiredRun(_Run):
+    """A step's data sets out as it ends. The part travels meanwhile, and waits for it at its machine."""
+
+    def __init__(self, shop: Shop, tasks: list[Task], wires: Wires) -> None:
+        super().__init__(shop, tasks)
+        self._wires = wires
+        self._data_at: dict[Task, float] = {}
+
+    def begin(self, firsts: Sequence[Task], repairs: Sequence[Repair]) -> None:
+        unsent = []
+        for task in firsts:
+            if task.use and (data := task.itinerary.demand.data):
+                if data.sent and data.sent.target == task.use.vertex:
+                    self._wires.keep(data.sent)
+                    self._data_at[task] = data.sent.end
+                else:
+                    unsent.append((task, data))
+        for task, data in unsent:
+            self._data_at[task] = self._wires.send(task, data.source, data.made, self._now)
+        super().begin(firsts, repairs)
+
+    def _finish(self, place: Place, following: Task) -> None:
+        self._data_at[following] = self._wires.send(following, place.name, self._now, self._now)
+        super()._finish(place, following)
+
+    def _wait(self, task: Task, place: Place) -> None:
+        if task.use and task.use.vertex == place.name and self._data_at.get(task, -inf) > self._now:
+            place.active += 1
+            self._at(self._data_at[task], self._receive, place, task)
+        else:
+            super()._wait(task, place)
+
+    def _receive(self, place: Place, task: Task) -> None:
+        place.active -= 1
+        super()._wait(task, place)

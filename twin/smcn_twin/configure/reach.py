@@ -1,0 +1,98 @@
+"""Which machines a part can use, given where each step's data must come from."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+from smcn_twin.configure.scopes import Group
+from smcn_twin.model.itinerary import Use
+from smcn_twin.model.plant import Step
+from smcn_twin.model.shop import Demand
+from smcn_twin.network.routes import Routes
+
+Machines = frozenset[str]
+
+
+class Narrowed(NamedTuple):
+    groups: list[Group]
+    """Up to the first step that its data cannot reach. Every use in them is on a chain of good transfers."""
+    fault: str | None
+
+
+class Reach:
+    """A transfer is good if its fastest path, with no other traffic, meets its deadline."""
+
+    def __init__(self, routes: Routes) -> None:
+        self._routes = routes
+        self._chains = cache(self._find_chains)
+
+    def narrow(self, demand: Demand, first: int, groups: Sequence[Group]) -> Narrowed:
+        """`groups` are for the steps from `first` on."""
+        part, data, source, holder = demand.part, demand.data, None, None
+        if first > part.step:
+            source = part.place
+        elif data:
+            source, holder = data.source, data.sent.target if data.sent else None
+        machines = tuple(frozenset(use.vertex for use in group.uses) for group in groups)
+        chains, fault = self._chains(demand.product.route, first, machines, source, holder)
+        return Narrowed([_within(*pair) for pair in zip(groups, chains, strict=False)], fault)
+
+    def is_open(self, route: tuple[Step, ...], machines: tuple[Machines, ...]) -> bool:
+        """Whether a new part could go the whole route."""
+        return self._chains(route, 0, machines, None, None)[1] is None
+
+    def first_break(self, steps: Sequence[Step], visits: Sequence[Use]) -> int | None:
+        """The index of the first visit that cannot get its data from the one before."""
+        hops = enumerate(zip(steps, visits, visits[1:], strict=False), 1)
+        return next((n for n, (step, a, b) in hops if not self._is_good(step, a.vertex, b.vertex)), None)
+
+    def _find_chains(
+        self,
+        route: tuple[Step, ...],
+        first: int,
+        machines: tuple[Machines, ...],
+        source: str | None,
+        holder: str | None,
+    ) -> tuple[list[Machines], str | None]:
+        """`source` has the data for the first step, and `holder` has it or is getting it already."""
+        chains: list[Machines] = []
+        senders, fault = frozenset([source] if source else ()), None
+        for number, targets in enumerate(machines, first):
+            reached = targets
+            if senders:
+                step = route[number - 1]
+                reached = frozenset(b for b in targets if any(self._is_good(step, a, b) for a in senders))
+                reached |= targets & {holder} if number == first else set()
+                if not reached:
+                    fault = self._fault(route, number, senders, targets)
+                    break
+            chains.append(senders := reached)
+        for n in reversed(range(len(chains) - 1)):
+            step, onward = route[first + n], chains[n + 1]
+            chains[n] = frozenset(a for a in chains[n] if any(self._is_good(step, a, b) for b in onward))
+        return chains, fault
+
+    def _is_good(self, step: Step, source: str, target: str) -> bool:
+        if not step.data_mb:
+            return True
+        route = self._routes.route(source, target, step.data_mb)
+        return route is not None and (step.deadline_s is None or route.time_s <= step.deadline_s)
+
+    def _fault(self, route: tuple[Step, ...], number: int, senders: Machines, targets: Machines) -> str:
+        step, following = route[number - 1 : number + 1]
+        text = f"the {step.data_mb:g} MB from step {number} ({step.name}) on {_some(senders)} cannot reach "
+        text += f"step {number + 1} ({following.name}) on {_some(targets)}"
+        found = (self._routes.route(a, b, step.data_mb) for a in senders for b in targets)
+        best = min(((each.time_s, each.path) for each in found if each), default=None)
+        if best is None:
+            return f"{text}: no path is up"
+        return f"{text} within {step.deadline_s:g} s: {' > '.join(best[1])} takes {best[0]:.4g} s"
+
+
+def _within(group: Group, machines: Machines) -> Group:
+    planned = group.planned if group.planned and group.planned.vertex in machines else None
+    return Group([use for use in group.uses if use.vertex in machines], planned, group.reached)
+
+
+def _some(machines: Machines) -> str:
+    return " or ".join(sorted(machines)[:3]) + (" or the others" if len(machines) > 3 else "")
