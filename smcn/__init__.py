@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from smcn.client import Client, TwinError
     from smcn.scheduling.api import recover, schedule, whatif
     from smcn.scheduling.study import Case, Exposure, Failure, Study
     from smcn_twin.errors import InfeasibleError, InputError
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Case",
+    "Client",
     "Exposure",
     "Failure",
     "Haul",
@@ -21,13 +23,20 @@ __all__ = [
     "Slot",
     "Study",
     "Timetable",
+    "TwinError",
     "recover",
     "schedule",
     "whatif",
 ]
 
 # These load on first use, so that `smcn --help` and `smcn edge` start without numpy.
-_HOMES = ("smcn_twin.errors", "smcn_twin.schedule.timetable", "smcn.scheduling.study", "smcn.scheduling.api")
+_HOMES = (
+    "smcn_twin.errors",
+    "smcn.client",
+    "smcn_twin.schedule.timetable",
+    "smcn.scheduling.study",
+    "smcn.scheduling.api",
+)
 
 
 def __getattr__(name: str) -> object:

@@ -57,7 +57,8 @@ class Commands:
 
     @property
     def _is_handbook_old(self) -> bool:
-        return self._handbook.plant is not self._twin.mirror.equipment.plant
+        mirror, handbook = self._twin.mirror, self._handbook
+        return handbook.plant is not mirror.equipment.plant or len(handbook.routes) < len(mirror.book.routes)
 
     def _briefs(self) -> tuple[Handbook, Docket]:
         mirror, now = self._twin.mirror, time.monotonic()

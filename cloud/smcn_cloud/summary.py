@@ -54,6 +54,9 @@ def summarise(event: events.Event, at: float, mirror: Mirror, causes: Sequence[C
             return _fields("order", f"order {order.id} has changed", order=order.id)
         case events.OrderCancelled(order=name):
             return _fields("order", f"order {name} is cancelled", order=name)
+        case events.Reserved(order=name, machines=machines):
+            text = f"order {name} reserves {_some(machines)}" if machines else cause_of(causes)
+            return _fields("reservation", text, order=name, machines=machines)
         case events.PartsIssued(parts=parts, reason=reason):
             names = [part.id for _, part in parts]
             return _fields("parts", f"{_some(names)}: {reason}", parts=names, reason=reason)

@@ -22,6 +22,7 @@ from smcn_cloud.api import (
     plan,
     prospects,
     replay,
+    reservations,
     session,
     tables,
 )
@@ -63,6 +64,7 @@ def make_app(
         prospects.routes(twin),
         tables.routes(twin),
         orders.routes(twin),
+        reservations.routes(twin),
         feed.routes(twin),
         history_routes(history),
         session.routes(gate),

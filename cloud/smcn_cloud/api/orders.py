@@ -136,8 +136,7 @@ def routes(twin: Twin) -> APIRouter:
         if order.product not in known:
             choices = ", ".join(list(known)[:20]) or "none"
             raise HTTPException(422, f"there is no product {order.product[:100]!r}; the plant has: {choices}")
-        if len(mirror.book.open) >= MAX_OPEN_ORDERS:
-            raise HTTPException(429, f"at most {MAX_OPEN_ORDERS:,} orders can be open at once")
+        check_room(mirror)
         twin.record(OrderPlaced(order, known[order.product]))
         return view(find(order.id))
 
@@ -154,6 +153,8 @@ def routes(twin: Twin) -> APIRouter:
         if order != booking.order:
             if not booking.is_open:
                 raise HTTPException(409, f"order {id!r} is {view(booking).state}")
+            if order.reservation and order.quantity != 1:
+                raise HTTPException(409, f"{id!r} is a command, which runs once")
             if order.quantity < booking.done:
                 raise HTTPException(409, f"{booking.done} parts of order {id!r} are already done")
             twin.record(OrderChanged(order))
@@ -172,6 +173,11 @@ def routes(twin: Twin) -> APIRouter:
     return router
 
 
+def check_room(mirror: Mirror) -> None:
+    if len(mirror.book.open) >= MAX_OPEN_ORDERS:
+        raise HTTPException(429, f"at most {MAX_OPEN_ORDERS:,} orders can be open at once")
+
+
 def listed(twin: Twin, limit: int, before: Booking | None = None) -> list[Booking]:
     book = twin.mirror.book
     end = before.sequence if before else book.placed
@@ -187,12 +193,12 @@ def order_view(mirror: Mirror, booking: Booking) -> OrderView:
 
 def order_views(mirror: Mirror, bookings: Iterable[Booking]) -> Iterator[OrderView]:
     """The state of an order that waits its turn depends on every blocked part, so those alike share it."""
-    waiting: dict[tuple[Product, bool], tuple[OrderState, str | None]] = {}
+    waiting: dict[tuple[Product, str | None, bool], tuple[OrderState, str | None]] = {}
     for booking in bookings:
         if booking.parts or not booking.is_open:
             yield order_view(mirror, booking)
             continue
-        if (key := (booking.product, booking.started)) not in waiting:
+        if (key := (*mirror.book.kind_of(booking), booking.started)) not in waiting:
             waiting[key] = order_state(mirror, booking)
         yield _view(booking, *waiting[key])
 

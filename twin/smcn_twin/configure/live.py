@@ -11,7 +11,7 @@ from smcn_twin.configure.repertoire import Repertoire
 from smcn_twin.configure.scopes import Focus, Group
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.itinerary import Itinerary, Use
-from smcn_twin.model.plan import BEYOND_CAPS, OWN_WAY, SCOPES, Cause, Plan, Repair, Scope
+from smcn_twin.model.plan import BEYOND_CAPS, OWN_WAY, RESERVED, SCOPES, Cause, Plan, Repair, Scope
 from smcn_twin.model.plant import Limits, Step
 from smcn_twin.model.shop import Demand, Shop
 from smcn_twin.network.routes import routes_of
@@ -60,6 +60,7 @@ class _Pass:
         }
         self._repaired = {repair.machine for repair in repairs}
         self._by_step: dict[Step, _Offer] = {}
+        self._by_claim: dict[tuple[Step, str | None], _Offer] = {}
         self._by_system: dict[str, _Offer] = {}
         self._can_move = any(use.vertex in shop.online for use in self._all_rides())
         self._queues = Queues(repertoire)
@@ -100,6 +101,14 @@ class _Pass:
         by_name: dict[tuple[str, str] | None, Use] = {(use.vertex, use.service): use for use in usable}
         return _Offer(usable, by_name, any(use.vertex in online for use in usable))
 
+    def _unreserved(self, step: Step, claim: str | None) -> _Offer:
+        if (step, claim) not in self._by_claim:
+            reserved, uses = self._shop.reserved, self._repertoire.eligible(step)
+            self._by_claim[step, claim] = self._offer(
+                u for u in uses if reserved.get(u.vertex, claim) == claim
+            )
+        return self._by_claim[step, claim]
+
     def _all_rides(self) -> Iterable[Use]:
         return chain.from_iterable(self._repertoire.rides.values())
 
@@ -117,6 +126,11 @@ class _Pass:
             offer = self._by_step.get(step)
             if offer is None:
                 offer = self._by_step[step] = self._offer(self._repertoire.eligible(step))
+            if self._shop.reserved and offer.uses:
+                offer = self._unreserved(step, demand.claim)
+                if not offer.uses:
+                    self.blocked[ticket] = RESERVED.format(number + 1, step.name)
+                    return groups
             if not offer.is_online:
                 reason = f"no machine is available for step {number + 1} ({step.name})"
                 if not offer.uses:
@@ -141,7 +155,7 @@ class _Pass:
         first = part.step + (part.service is not None)
         steps, fault = self._reach.narrow(demand, first, steps)
         if fault:
-            offers = (self._offer(self._repertoire.eligible(step)) for step in route)
+            offers = (self._unreserved(step, demand.claim) for step in route)
             machines = tuple(frozenset(use.vertex for use in offer.uses) for offer in offers)
             is_own = first > 0 and all(machines) and self._reach.is_open(route, machines)
             self.blocked[part.ticket] = fault + OWN_WAY * is_own

@@ -68,9 +68,12 @@ class Agents:
 
     def study(self, handbook: Handbook) -> None:
         self._routes, self._policy = Routes(handbook), self._given_policy
+        self._routes.reserve(self._floor.docket.reserved)
 
     def note(self, docket: Docket) -> None:
         restamp(self._floor, docket)
+        if self._routes:
+            self._routes.reserve(docket.reserved)
 
     def hear(self, peer: str, talk: Talk) -> None:
         last = self._talks.get(peer)

@@ -30,6 +30,7 @@ class _Errand(Struct):
     part: Part
     stage: Stage | None
     """None if nothing more can be done to it."""
+    claim: str | None
     call: str | None = None
     target: str | None = None
     awarded: float = 0.0
@@ -48,12 +49,13 @@ class JobAgents:
         before, self._errands = self._errands, {}
         for part in parts:
             errand, job = before.get(part.ticket), part.job
-            stage = site.routes.stage(job.route, part.step) if job and not job.cancelled else None
-            if errand and errand.stage is stage and errand.part.place == part.place:
+            claim = job.order.claim(site.routes.reserved) if job else None
+            stage = site.routes.stage(job.route, part.step, claim) if job and not job.cancelled else None
+            if errand and errand.stage is stage and errand.claim == claim and errand.part.place == part.place:
                 errand.part = part
                 self._errands[part.ticket] = before.pop(part.ticket)
             elif part.state == "waiting":
-                self._errands[part.ticket] = _Errand(part, stage)
+                self._errands[part.ticket] = _Errand(part, stage, claim)
         for errand in before.values():
             self._withdraw(errand)
         for errand in self._errands.values():
@@ -75,12 +77,12 @@ class JobAgents:
             part = errand.part
             if errand.stage is None or part.job is None:
                 continue
-            turn = part.job.route, part.step, part.place
+            turn = part.job.route, part.step, part.place, errand.claim
             if turn in turns:
                 self._withdraw(errand)
             elif errand.call is None:
-                order = part.job.order
-                task = Task(part.ticket, part.job.route, part.step, part.place, order.urgent, order.due)
+                terms = part.job.order.urgent, part.job.order.due, errand.claim
+                task = Task(part.ticket, part.job.route, part.step, part.place, *terms)
                 errand.call = self._party.announce(task, closes_s)
             turns.add(turn)
 

@@ -43,7 +43,8 @@ class MachineAgents:
                 stands = part.step == task.step and floor.is_ready(part)
             else:
                 stands = call in party.board.accepts or (ticket, machine) in coming
-            if not stands or machine not in machines:
+            is_barred = floor.docket.reserved.get(machine, task.claim) != task.claim
+            if not stands or is_barred or machine not in machines:
                 del self.contracts[ticket]
                 party.renege(call)
 
@@ -52,7 +53,7 @@ class MachineAgents:
 
         def accept(call: str, award: Award[Task, Bid]) -> bool:
             task, machine = award.task, award.bid.machine
-            stage = routes.stage(task.route, task.step)
+            stage = routes.stage(task.route, task.step, task.claim)
             if former := self.contracts.pop(task.ticket, None):
                 former_calls.append(former.call)
             if stage is None or machine not in stage.machines or machine not in machines:
@@ -85,11 +86,15 @@ class MachineAgents:
             if (slots := room[machine]) is None or task.place == machine:
                 return False
             ahead = (other for name, other in rivals if name != callers[call] and _rank(other) < _rank(task))
-            stages = (routes.stage(other.route, other.step) for other in ahead if other.place != machine)
+            stages = (
+                routes.stage(other.route, other.step, other.claim)
+                for other in ahead
+                if other.place != machine
+            )
             return sum(stage is not None and machine in stage.machines for stage in stages) >= slots
 
         def quote(call: str, task: Task) -> tuple[Bid, ...]:
-            stage, bids = routes.stage(task.route, task.step), []
+            stage, bids = routes.stage(task.route, task.step, task.claim), []
             for machine, means in stage.machines.items() if stage else ():
                 if (
                     machine in machines

@@ -14,6 +14,8 @@ class Task(Struct, frozen=True):
     place: str
     urgent: bool = False
     due: float | None = None
+    claim: str | None = None
+    """The order whose reserved machines it may use."""
 
 
 class Bid(Struct, frozen=True):

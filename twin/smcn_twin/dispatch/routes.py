@@ -1,7 +1,7 @@
 """The handbook, looked up by route and step."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from statistics import fmean
 from typing import NamedTuple
@@ -39,6 +39,8 @@ class Routes:
         }
         """Each vehicle's quickest service."""
         self._stages: dict[str, tuple[Stage, ...]] = {}
+        self.reserved: Mapping[str, str] = {}
+        self._unreserved: dict[tuple[str, int, str | None], Stage] = {}
         self._times: dict[Step, dict[str, tuple[float, str]]] = {}
 
     def stages(self, route: str) -> tuple[Stage, ...] | None:
@@ -57,9 +59,22 @@ class Routes:
             self._stages[route] = tuple(stages)
         return self._stages.get(route)
 
-    def stage(self, route: str, step: int) -> Stage | None:
+    def reserve(self, reserved: Mapping[str, str]) -> None:
+        if reserved != self.reserved:
+            self.reserved, self._unreserved = reserved, {}
+
+    def stage(self, route: str, step: int, claim: str | None = None) -> Stage | None:
+        """Without the machines that are reserved for another order than `claim`."""
         stages = self.stages(route)
-        return stages[step] if stages and 0 <= step < len(stages) else None
+        if not (stages and 0 <= step < len(stages)):
+            return None
+        stage, key = stages[step], (route, step, claim)
+        if not self.reserved or self.reserved.keys().isdisjoint(stage.machines):
+            return stage
+        if key not in self._unreserved:
+            free = {m: means for m, means in stage.machines.items() if self.reserved.get(m, claim) == claim}
+            self._unreserved[key] = stage._replace(machines=free)
+        return self._unreserved[key]
 
     def _size(self, machines: Collection[str], mean_s: float) -> float:
         times_s = [time_s for name in machines for time_s in self._repertoires[name]]

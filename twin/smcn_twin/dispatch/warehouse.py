@@ -69,14 +69,15 @@ def refill(floor: Floor, routes: Routes, machines: Mapping[str, str]) -> None:
     stalled = set()
     for part in memory.parts.values():
         if part.place == WAREHOUSE and part.job:
-            stage = routes.stage(part.job.route, part.step)
+            claim = part.job.order.claim(routes.reserved)
+            stage = routes.stage(part.job.route, part.step, claim)
             is_stalled = stage is not None and machines.keys().isdisjoint(stage.machines)
-            stalled |= {part.job.route} if is_stalled else set()
+            stalled |= {(part.job.route, claim)} if is_stalled else set()
             if stage is None or is_stalled or part.job.cancelled:
                 in_shop.discard(part.ticket)
     count = len(in_shop)
     for line, first in lines:
-        if line.job.route not in stalled:
+        if (line.job.route, line.job.order.claim(routes.reserved)) not in stalled:
             room = size * (OVERBOOKING if line.job.order.urgent else 1) - count
             room = min(room, MAX_UNHEARD - RESERVED - len(memory.unheard))
             for number in range(first, min(line.last + 1, first + room)):

@@ -1,6 +1,6 @@
 """The order book: orders, their parts, and every attempt at a step."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from operator import add
 from typing import Literal
 
@@ -102,6 +102,8 @@ class Book(Struct):
     """Every route that the plant has had, by its key. A gateway may take an order for an old one."""
     heard: dict[int, Ranges] = {}
     """By ticket, the versions that have been reported. Several gateways report them, so in any order."""
+    reserved: dict[str, str] = {}
+    """By machine, the order that it is kept for. Snapshots share it, so it is replaced and never changed."""
 
     def place(self, order: Order, product: Product) -> None:
         self.bookings[order.id] = self.open[order.id] = Booking(order, order, product, self.placed)
@@ -116,6 +118,18 @@ class Book(Struct):
         for tracked in under_way[: max(0, -booking.wanted)]:
             tracked.cancelled = True
         self._file(booking)
+
+    def reserve(self, order: str, machines: Iterable[str]) -> bool:
+        """In place of those that the order has. Say whether that is a change."""
+        others = {machine: name for machine, name in self.reserved.items() if name != order}
+        reserved = others | dict.fromkeys(machines, order)
+        if is_change := reserved != self.reserved:
+            self.reserved = reserved
+        return is_change
+
+    def kind_of(self, booking: Booking) -> tuple[Product, str | None]:
+        """Orders of one kind can use the same services."""
+        return booking.product, booking.order.claim(self.reserved)
 
     def issue(self, order: str, part: Part, at: float, is_same_piece: bool) -> None:
         booking = self.bookings[order]
@@ -217,6 +231,7 @@ class Book(Struct):
             self.open[booking.order.id] = booking
         else:
             self.open.pop(booking.order.id, None)
+            self.reserve(booking.order.id, ())
 
 
 def _is_possible(part: Part, product: Product) -> bool:

@@ -5,6 +5,7 @@ from smcn_twin.mirror.book import Booking
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.briefing import Docket, Handbook, Line, handbook_of, route_key
 from smcn_twin.model.part import Job
+from smcn_twin.model.plan import RESERVED
 
 MAX_WAITING_ORDERS = 200
 """How many orders with no part in the shop the docket lists."""
@@ -29,6 +30,7 @@ def docket(mirror: Mirror) -> Docket:
         {each.part.ticket: each.tag for each in tracked if each.tag},
         frozenset(each.part.ticket for each in tracked if each.cancelled),
         frozenset(name for name, status in statuses.items() if status == "maintenance"),
+        book.reserved,
     )
 
 
@@ -36,7 +38,7 @@ def unserved(mirror: Mirror) -> dict[int, str]:
     """By ticket: why negotiation cannot take a part to its end."""
     routes, online = Routes(handbook(mirror)), mirror.equipment.online_devices
     keys = {product: key for key, product in mirror.book.routes.items()}
-    reasons = {}
+    reasons, reserved = {}, mirror.book.reserved
     for ticket, each in mirror.book.tracked.items():
         product = each.booking.product
         stages = routes.stages(keys.get(product) or route_key(product)) or ()
@@ -45,6 +47,11 @@ def unserved(mirror: Mirror) -> dict[int, str]:
             reasons[ticket] = f"no machine is available for step {step + 1} ({product.route[step].name})"
         elif online.isdisjoint(routes.rides):
             reasons[ticket] = "no vehicle is online"
+        elif reserved:
+            claim = each.booking.order.claim(reserved)
+            free = {name for name in online if reserved.get(name, claim) == claim}
+            if (step := next((n for n in steps if free.isdisjoint(stages[n].machines)), None)) is not None:
+                reasons[ticket] = RESERVED.format(step + 1, product.route[step].name)
     return reasons
 
 

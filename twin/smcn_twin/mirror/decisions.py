@@ -4,6 +4,8 @@ from collections import Counter, defaultdict
 from itertools import count
 from typing import Literal
 
+from msgspec.structs import replace
+
 from smcn_twin.mirror.book import Booking, Tracked
 from smcn_twin.mirror.briefing import unserved
 from smcn_twin.mirror.data import with_network
@@ -38,13 +40,13 @@ def issues(mirror: Mirror) -> list[PartsIssued]:
     ]
     new: list[tuple[str, Part]] = []
     stalled = _stalled(mirror)
-    products = {tracked.booking.product for tracked in stalled}
+    kinds = {book.kind_of(tracked.booking) for tracked in stalled}
     usual = plant.parts_in_plan - len(book.tracked) + len(stalled)
     most = usual + (OVERBOOKING - 1) * plant.parts_in_plan
     waiting = [booking for booking in book.open.values() if usual > 0 or booking.order.urgent]
     for booking in sorted(waiting, key=lambda booking: booking.precedence):
         room = (most if booking.order.urgent else usual) - len(new)
-        if room > 0 and not (products and booking.product in products):
+        if room > 0 and not (kinds and book.kind_of(booking) in kinds):
             if booking.issued and room < min(booking.wanted, REFILL_SHARE * plant.parts_in_plan):
                 break
             name, first = booking.order.id, booking.issued + 1
@@ -87,6 +89,9 @@ def snapshot(mirror: Mirror, now: float) -> Shop:
         )
         for tracked in mirror.book.in_order()
     )
+    if reserved := mirror.book.reserved:
+        orders = (each.booking.order for each in mirror.book.in_order())
+        demands = tuple(replace(d, claim=o.claim(reserved)) for d, o in zip(demands, orders, strict=True))
     if only_mirrors:
         demands = tuple(demand for demand in demands if demand.obstacle)
     stuck = Counter(place for demand in demands if demand.obstacle for place in demand.part.slots)
@@ -102,7 +107,7 @@ def snapshot(mirror: Mirror, now: float) -> Shop:
         name: Outage() if name in clogged else _outage(mirror, name, now)
         for name in sorted(mirror.equipment.failed)
     }
-    shop = Shop(plant, online, now, demands, dict(mirror.book.parked), outages)
+    shop = Shop(plant, online, now, demands, dict(mirror.book.parked), outages, reserved=reserved)
     return with_network(mirror, shop, plant.network) if plant.network else shop
 
 
@@ -161,7 +166,7 @@ def order_state(mirror: Mirror, booking: Booking) -> tuple[OrderState, str | Non
         if not tracked.cancelled and (reason := blocked.get(tracked.part.ticket, NEGOTIATED)) != NEGOTIATED:
             return "blocked", f"{tracked.part.id}: {reason}"
     for tracked in () if booking.parts else _stalled(mirror):
-        if tracked.booking.product == booking.product:
+        if mirror.book.kind_of(tracked.booking) == mirror.book.kind_of(booking):
             return "blocked", blocked[tracked.part.ticket]
     return "running" if booking.started else "queued", None
 

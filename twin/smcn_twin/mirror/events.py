@@ -63,6 +63,12 @@ class OrderCancelled(Struct, frozen=True, tag="order_cancelled"):
     order: str
 
 
+class Reserved(Struct, frozen=True, tag="reserved"):
+    order: str
+    machines: tuple[str, ...]
+    """With none, the order's reservation is released."""
+
+
 class PartsIssued(Struct, frozen=True, tag="parts_issued"):
     """Each part enters at the warehouse, and voids any earlier ticket of the same id."""
 
@@ -135,6 +141,7 @@ Event = (
     | OrderPlaced
     | OrderChanged
     | OrderCancelled
+    | Reserved
     | PartsIssued
     | PartCleared
     | RepairOverdue

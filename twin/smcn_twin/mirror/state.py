@@ -59,6 +59,8 @@ class Mirror:
                 return self.equipment.set_link(event.link, event.is_up)
             case events.OrderPlaced():
                 book.place(event.order, event.product)
+                if event.order.reservation:
+                    book.routes[route_key(event.product)] = event.product
                 return [Cause(f"order {event.order.id} is new")]
             case events.OrderChanged():
                 book.change(event.order)
@@ -66,6 +68,11 @@ class Mirror:
             case events.OrderCancelled():
                 book.change(book.bookings[event.order].order, cancelled=True)
                 return [Cause(f"order {event.order} is cancelled")]
+            case events.Reserved():
+                if not book.reserve(event.order, event.machines):
+                    return None
+                change = "begun" if event.machines else "ended"
+                return [Cause(f"the reservation for order {event.order} has {change}")]
             case events.PartsIssued():
                 for order, part in event.parts:
                     book.issue(order, part, at, is_same_piece=event.reason == "released")
@@ -203,11 +210,13 @@ class Mirror:
         if part.ticket not in self.book.issued:
             return []
         tracked = self.book.tracked.get(part.ticket)
-        before = tracked.part if tracked else part
+        before, reserved = tracked.part if tracked else part, self.book.reserved
         if not self.book.report(part, holder, at, self.equipment.plant):
             return None
         if tracked is None or tracked.part is not part:
             return []
+        if reserved is not self.book.reserved:
+            return [Cause(f"the reservation for order {part.order} has ended")]
         if part.ticket not in self.book.tracked:
             # Its slot, or its share of a queue, may be what another part was blocked by.
             return [Cause(f"{part.id} has left the shop")] if self.plan.blocked else []

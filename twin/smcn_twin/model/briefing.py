@@ -35,6 +35,8 @@ class Docket(Struct, frozen=True, omit_defaults=True):
     tags: dict[int, str] = {}
     cancelled: frozenset[int] = frozenset()
     maintenance: frozenset[str] = frozenset()
+    reserved: dict[str, str] = {}
+    """By machine, the only order that it may work for."""
 
 
 def route_key(product: Product) -> str:

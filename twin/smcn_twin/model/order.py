@@ -1,5 +1,6 @@
 """What a customer asks for."""
 
+from collections.abc import Mapping
 from math import inf
 
 from msgspec import Struct
@@ -16,8 +17,15 @@ class Order(Struct, frozen=True, omit_defaults=True):
     due: float | None = None
     """In seconds on the plant clock."""
     urgent: bool = False
+    reservation: str | None = None
+    """Set on a command: the order whose reserved machines it may use."""
 
     @property
     def precedence(self) -> tuple[bool, float]:
         """Lower goes first. Orders that tie keep the order in which they came."""
         return not self.urgent, inf if self.due is None else self.due
+
+    def claim(self, reserved: Mapping[str, str]) -> str | None:
+        """The order whose machines it may use, if that has any. `reserved` gives each machine's order."""
+        name = self.reservation or self.id
+        return name if reserved and name in reserved.values() else None

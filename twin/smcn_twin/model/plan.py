@@ -11,6 +11,7 @@ SCOPES: tuple[Scope, ...] = ("cell", "system", "plant")
 
 
 BEYOND_CAPS = "no choice of the online services keeps the part within its caps"
+RESERVED = "every machine that is available for step {} ({}) is reserved for another order"
 OWN_WAY = "; a new part could go another way"
 """Ends the reason of a part whose data is cut off, where that says nothing of its product."""
 

@@ -40,6 +40,8 @@ class Demand(Struct, frozen=True):
     overrun_s: float = 0.0
     """How late its work under way is. The best guess is that it will take as long again."""
     data: Data | None = None
+    claim: str | None = None
+    """The order whose reserved machines it may use."""
 
 
 class Outage(Struct, frozen=True):
@@ -67,3 +69,5 @@ class Shop(Struct, frozen=True):
     """None if the steps' data is left out of the plan."""
     down: frozenset[str] = frozenset()
     """The ids of the network's nodes and links that carry nothing."""
+    reserved: dict[str, str] = {}
+    """By machine, the only order that it may work for."""

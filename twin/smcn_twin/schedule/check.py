@@ -38,6 +38,7 @@ def violations(shop: Shop, plan: Plan) -> list[str]:
     return [
         *found,
         *_workers(shop, plan, under_way),
+        *(_reservations(shop, plan, under_way) if shop.reserved else ()),
         *_repairs(shop, plan),
         *_machines(plan),
         *_vehicles(shop, plan, under_way),
@@ -122,6 +123,14 @@ def _workers(shop: Shop, plan: Plan, under_way: set[int]) -> Iterator[str]:
         name for name, work in doubtful if id(work) not in under_way and work.start < back_at.get(name, inf)
     }
     return (f"{name} is given work, but is not online" for name in sorted(idle))
+
+
+def _reservations(shop: Shop, plan: Plan, under_way: set[int]) -> Iterator[str]:
+    claims = {demand.part.ticket: demand.claim for demand in shop.demands}
+    for op in plan.operations:
+        order = shop.reserved.get(op.vertex)
+        if order is not None and order != claims.get(op.ticket) and id(op) not in under_way:
+            yield f"{op.vertex} is reserved for order {order}, and is given other work"
 
 
 def _repairs(shop: Shop, plan: Plan) -> Iterator[str]:

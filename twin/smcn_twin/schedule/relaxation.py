@@ -91,7 +91,8 @@ class Relaxation:
         uses = self._repertoire.eligible(product.route[operation.step])
         is_unlimited = (product.caps or plant.caps) == (product.targets or plant.targets) == NO_LIMITS
         if plant.objective == "time" and is_unlimited:
-            return [use for use in uses if use.vertex in self._usable]
+            reserved, claim = self._shop.reserved, demand.claim
+            return [u for u in uses if u.vertex in self._usable and reserved.get(u.vertex, claim) == claim]
         return [use for use in uses if use.vertex == operation.vertex and use.service == operation.service][
             :1
         ]
