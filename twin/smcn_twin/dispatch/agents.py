@@ -57,6 +57,8 @@ class Agents:
         self._talk = Talk(memory.life, memory.starts, 0, (), {}, self._party.shown())
         self._reported_term = memory.term
         self._offered: dict[tuple[int, int, str], int] = {}
+        self._is_idle = False
+        """Whether the twin decides everywhere, so that negotiation need cost its commands nothing."""
         self.is_alone = False
         """Set it while the twin cannot be reached, and then settle."""
 
@@ -121,7 +123,7 @@ class Agents:
             for command in effects.commands:
                 if isinstance(command, Run):
                     self._machines.ends[command.device] = now + command.duration_s
-            if not (self._routes and (effects.reports or effects.notice)):
+            if self._is_idle or not (self._routes and (effects.reports or effects.notice)):
                 break
         if self._routes:
             last = self._talk
@@ -135,6 +137,12 @@ class Agents:
     def _negotiate(self, routes: Routes, now: float, real_s: float) -> None:
         floor, memory, terms = self._floor, self._floor.memory, routes.plant.negotiation
         may_decide = memory.term % 2 or floor.share.negotiates or (self.is_alone and terms.mode != "never")
+        was_idle, self._is_idle = (
+            self._is_idle,
+            not (may_decide or self.is_anyone_deciding or self._machines.contracts),
+        )
+        if was_idle and self._is_idle:
+            return
         buffers = self._own_buffers(routes) if may_decide else None
         floor.local = replace(floor.local, buffers=buffers)
         machines = self._working()

@@ -108,9 +108,12 @@ class Step(Struct, frozen=True, omit_defaults=True):
         return self.process or "|".join(f"{option.vertex}/{option.service}" for option in self.options)
 
     def kpis_on(self, vertex: str, service: Service) -> Kpis:
-        own = (o.process_s for o in self.options if (o.vertex, o.service) == (vertex, service.id))
-        process_s = next(time_s for time_s in (*own, self.process_s, service.process_s) if time_s is not None)
-        return service.kpis._replace(time_s=service.setup_s + process_s)
+        process_s = service.process_s if self.process_s is None else self.process_s
+        for option in self.options:
+            if option.vertex == vertex and option.service == service.id and option.process_s is not None:
+                process_s = option.process_s
+                break
+        return Kpis(service.cost, service.setup_s + process_s, service.wait_s, service.energy)
 
 
 class Product(Struct, frozen=True, omit_defaults=True):
