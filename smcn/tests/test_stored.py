@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from edge.tests.listener import wait_for
 from smcn.tests.running import demo
 
 STORED = Path(__file__).parent / "stored"
@@ -13,10 +14,11 @@ STORED = Path(__file__).parent / "stored"
 
 @pytest.mark.parametrize("stored", sorted(STORED.iterdir()), ids=lambda path: f"format {path.name}")
 def test_a_site_that_was_stopped_in_mid_order_goes_on(stored, tmp_path):
-    for dump, file in (("journal.sql", "journal.sqlite"), ("gateway.sql", "gateways/hall/gateway.sqlite")):
-        (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
-        with closing(sqlite3.connect(tmp_path / file)) as database:
-            database.executescript((stored / dump).read_text())
+    for dump in stored.glob("*.sql"):
+        directory = tmp_path / "gateways/hall" if dump.stem == "gateway" else tmp_path
+        directory.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(directory / f"{dump.stem}.sqlite")) as database:
+            database.executescript(dump.read_text())
     with demo(stored / "plant.toml", "--state", tmp_path, "--speed", 1000, "--no-orders") as api:
         api.finish()
         orders = [(order["id"], order["state"], order["done"]) for order in api.read("/orders")["orders"]]
@@ -26,3 +28,5 @@ def test_a_site_that_was_stopped_in_mid_order_goes_on(stored, tmp_path):
         assert {op["vertex"] for op in api.operations("open", "aborted")} == {"mill1", "saw1"}
         assert api.statuses()["mill2"] == "maintenance"
         assert api.read("/parts/done.1/sightings")["sightings"][0]["place"] == "saw1"
+        wait_for(lambda: not api.read("/gateways")["gateways"][0]["outbox"]["values"])
+    assert [*tmp_path.rglob("*damaged*"), *tmp_path.rglob("set-aside*")] == []
