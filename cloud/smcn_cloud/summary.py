@@ -74,7 +74,7 @@ def summarise(event: events.Event, at: float, mirror: Mirror, causes: Sequence[C
         case events.AlarmRaised(concern=concern, text=text):
             return _fields("alarm", text, alarm=mirror.alarms.count, **to_builtins(concern))
         case events.AlarmEnded(alarm=number, concern=concern):
-            about = concern.vertex or concern.gateway or concern.order
+            about = concern.vertex or concern.gateway or concern.order or concern.place
             return _fields(
                 "alarm_ended", f"the alarm about {about} has ended", alarm=number, **to_builtins(concern)
             )

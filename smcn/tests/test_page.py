@@ -3,6 +3,7 @@
 import csv
 import re
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -262,6 +263,23 @@ def test_a_negotiating_shop_says_so(page, tmp_path):
         page.goto(negotiating.url)
         expect(page.locator(".banners")).to_contain_text("negotiating by itself. Gateway hall decides")
         expect(page.locator('[aria-label="machine saw1, busy"]')).to_be_visible()
+        page.goto("about:blank")
+
+
+def test_the_data_network_is_overlaid_with_its_load_and_a_link_that_is_down(page):
+    with demo(
+        Path(__file__).parents[2] / "examples/network/plant.toml", "--speed", 1, "--no-orders"
+    ) as wired:
+        wired.order("o", "housing", 6)
+        page.goto(wired.url)
+        button(page, "Data").click()
+        expect(page.locator(".data-link")).to_have_count(7)
+        expect(page.locator('[aria-label^="link scanner to sw1"] text')).to_contain_text("%")
+        wired.act("/links/sw1:sw2/down")
+        expect(page.locator(".data-link.down")).to_have_attribute(
+            "aria-label", "link sw1 to sw2, 100 Mbit/s, down"
+        )
+        expect(panel(page, "Alarms")).to_contain_text("link sw1:sw2 is down")
         page.goto("about:blank")
 
 

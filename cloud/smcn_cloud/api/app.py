@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 from importlib.metadata import version
-from pathlib import Path
 
-from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi import APIRouter, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse
-from fastapi.staticfiles import StaticFiles
+from fastapi.responses import JSONResponse
 from fastapi_offline import FastAPIOffline
-from starlette.types import Scope
 
 from smcn_cloud.api import (
     alarms,
@@ -18,6 +15,7 @@ from smcn_cloud.api import (
     health,
     network,
     orders,
+    page,
     parts,
     plan,
     prospects,
@@ -34,18 +32,6 @@ from smcn_cloud.history.service import History
 from smcn_cloud.twin import Twin
 from smcn_twin.files.twin import TwinSettings
 
-DASHBOARD = Path(__file__).parent.parent / "dashboard"
-PAGE_POLICY = "default-src 'self'; frame-ancestors 'none'"
-ALWAYS_ASK = {"Cache-Control": "no-cache"}
-"""After an upgrade, a browser must not mix old modules with new."""
-
-
-class _Modules(StaticFiles):
-    async def get_response(self, path: str, scope: Scope) -> Response:
-        response = await super().get_response(path, scope)
-        response.headers.update(ALWAYS_ASK)
-        return response
-
 
 def make_app(
     twin: Twin, gateways: Gateways, history: History, settings: TwinSettings, more: Sequence[APIRouter] = ()
@@ -54,6 +40,7 @@ def make_app(
     app: FastAPI = FastAPIOffline(title="smcn", version=version("smcn"), redoc_url=None)
     app.state.gate = gate = Gate(twin.mirror.equipment.plant.site, settings.web)
     app.add_middleware(Guard, gate=gate)
+    app.include_router(page.routes())
     for router in (
         equipment.routes(twin, gateways),
         plan.routes(twin),
@@ -74,13 +61,6 @@ def make_app(
     app.include_router(
         health.routes(twin, gateways, history, any(router.prefix == "/rig" for router in more))
     )
-    app.mount("/dashboard", _Modules(directory=DASHBOARD))
-
-    @app.get("/", include_in_schema=False)
-    async def page() -> FileResponse:
-        return FileResponse(
-            DASHBOARD / "index.html", headers={"Content-Security-Policy": PAGE_POLICY, **ALWAYS_ASK}
-        )
 
     @app.exception_handler(RequestValidationError)
     async def explain(request: Request, error: RequestValidationError) -> JSONResponse:

@@ -36,6 +36,7 @@ class PlantStatus(BaseModel):
     late: list[str]
     resilience: float | None
     integrity: float | None
+    network: bool = Field(description="Whether the plant has a data network.")
     rig: bool = Field(description="Whether there are routes under /rig.")
 
 
@@ -95,6 +96,7 @@ def routes(twin: Twin, gateways: Gateways, history: History, has_rig: bool) -> A
             late=[name for name in appraisal.late if name in mirror.book.open] if appraisal else [],
             resilience=recovery.resilience if recovery else None,
             integrity=recovery.integrity if recovery else None,
+            network=equipment.plant.network is not None,
             rig=has_rig,
         )
 

@@ -9,6 +9,7 @@ type Status = {
   clock_rate: number;
   event_id: number;
   broker_connected: boolean;
+  network: boolean;
   negotiating: string[];
   negotiation: "fallback" | "always" | "never";
   kpis: Kpis | null;
@@ -18,6 +19,7 @@ type Status = {
   rig: boolean;
 };
 type TwinEvent = {
+  overtaken?: boolean;
   id: number;
   time: string;
   type: string;
@@ -148,3 +150,7 @@ type Shape = { selector: string; attributes: Attributes; children: Content[] };
 type Content = Shape | string | number | false | null | undefined | Content[];
 /** An event, with the element that listens to it. */
 type On<Target, Kind = Event> = Kind & { currentTarget: Target };
+type DataNetwork = {
+  nodes: { id: string; kind: "machine" | "switch" | "gateway" }[];
+  links: { a: string; b: string; mbit_s: number; up: boolean; load: number }[];
+};

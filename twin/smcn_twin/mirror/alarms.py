@@ -8,7 +8,7 @@ from msgspec import Struct
 MAX_ALARMS = 1000
 
 AlarmKind = Literal[
-    "unknown_tag", "wrong_station", "failed", "unreachable", "gateway_lost", "outbox", "blocked"
+    "unknown_tag", "wrong_station", "failed", "unreachable", "gateway_lost", "link_down", "outbox", "blocked"
 ]
 
 

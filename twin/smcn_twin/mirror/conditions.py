@@ -44,6 +44,8 @@ def _conditions(mirror: Mirror) -> Iterator[tuple[Concern, str]]:
     for name in sorted(equipment.sightings.keys() - equipment.owners.keys()):
         if equipment.statuses.get(name) == "unreachable" and not lost_gateway(mirror, name):
             yield Concern("unreachable", name), f"{name} does not answer its gateway"
+    for link in sorted(equipment.links_down):
+        yield Concern("link_down", place=link), f"link {link} is down"
     for ticket in mirror.plan.blocked:
         tracked = mirror.book.tracked.get(ticket)
         if tracked is None or (tracked.holder and not equipment.gateways[tracked.holder[0]].online):

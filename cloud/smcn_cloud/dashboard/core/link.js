@@ -76,10 +76,10 @@ function listen(eventId) {
   stream = new EventSource(`/api/v1/events?after=${eventId}`);
   stream.addEventListener("error", () => hangUp("stale"));
   stream.addEventListener("message", ({ data }) => {
-    const { id, type } = /** @type {TwinEvent} */ (JSON.parse(data));
-    lastEventId = id;
-    notice(type);
-    if (STATUS_EVENTS.includes(type)) askSoon();
+    const event = /** @type {TwinEvent} */ (JSON.parse(data));
+    lastEventId = event.id;
+    notice(event);
+    if (STATUS_EVENTS.includes(event.type)) askSoon();
   });
   pause(false);
 }

@@ -14,13 +14,23 @@ export const EVENT_HOURS = 24;
 export const eventsSinceMs = () => Math.max(0, plantNow() - EVENT_HOURS * HOUR_MS * (link.status?.clock_rate ?? 1));
 
 /** @type {Source<Graph>} */
-export const graph = { path: "graph?metrics=false", on: EQUIPMENT, restMs: 50 };
+export const graph = {
+  path: "graph?metrics=false",
+  on: EQUIPMENT,
+  restMs: 50,
+  amend(/** @type {Graph} */ { vertices }, { vertex, status, overtaken }) {
+    const found = status === "failed" && !overtaken && vertices.find(({ id }) => id === vertex);
+    if (found) Object.assign(found, { status, gateway_lost: false });
+  },
+};
 /** @type {Source<{metrics: Metrics}>} */
 export const metrics = { path: "graph", on: EQUIPMENT, restMs: 2000 };
 /** @type {Source<{alarms: Alarm[]}>} */
 export const alarms = { path: "alarms", on: ["alarm", "alarm_ended", "acknowledgement", "twin"], restMs: 200 };
 /** @type {Source<Plan>} */
 export const plan = { path: "plan", on: WORK, restMs: 700 };
+/** @type {Source<DataNetwork>} */
+export const network = { path: "network", on: ["plan", "link", "gateway", "twin"], restMs: 1000 };
 /** @type {Source<{plans: PlanSummary[]}>} */
 export const plans = { path: "plans?limit=40", on: ["plan", "kpis"], restMs: 700 };
 /** @type {Source<{parts: Part[]}>} */

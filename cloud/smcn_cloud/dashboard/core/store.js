@@ -16,12 +16,14 @@ const KEEP_UNUSED_MS = 30_000;
  * @property {string[]} [on] the types of event that change it
  * @property {number} [restMs] the least time between two requests
  * @property {number} [everyMs] for what changes with no event
+ * @property {(data: any, event: TwinEvent) => void} [amend] shows an event without waiting for the next answer
  * @property {T} [answer] never set: it carries the type
  */
 /** @template T @typedef {{data?: T, error?: string, isLoading: boolean}} Answer */
 /**
  * @typedef {Answer<unknown> & {
- *   source: Source<unknown>, isDirty: boolean, restsUntil: number, loadedAt: number, usedAt: number
+ *   source: Source<unknown>, isDirty: boolean, restsUntil: number, loadedAt: number, usedAt: number,
+ *   missed?: TwinEvent[]
  * }} Entry
  */
 
@@ -61,9 +63,17 @@ export function read(source) {
   return /** @type {Answer<T>} */ (entry);
 }
 
-/** @param {string} type of an event */
-export function notice(type) {
-  for (const entry of entries.values()) if (entry.source.on?.includes(type)) entry.isDirty = true;
+/** @param {TwinEvent} event */
+export function notice(event) {
+  for (const entry of entries.values()) {
+    if (!entry.source.on?.includes(event.type)) continue;
+    entry.isDirty = true;
+    if (!entry.source.amend || !entry.data) continue;
+    entry.source.amend(entry.data, event);
+    // The answer that is on its way may be from before it.
+    entry.missed?.push(event);
+    redraw();
+  }
   refresh();
 }
 
@@ -109,15 +119,16 @@ function refresh() {
 async function load(entry) {
   const { path, restMs = 0 } = entry.source;
   const began = performance.now();
-  Object.assign(entry, { isDirty: false, isLoading: true });
+  Object.assign(entry, { isDirty: false, isLoading: true, missed: [] });
   try {
     entry.data = await call("GET", typeof path === "string" ? path : path());
+    for (const event of entry.missed ?? []) entry.source.amend?.(entry.data, event);
     entry.error = undefined;
     entry.restsUntil = performance.now() + Math.max(restMs, REST_FACTOR * (performance.now() - began));
   } catch (error) {
     Object.assign(entry, { error: explain(error), isDirty: true, restsUntil: performance.now() + RETRY_MS });
   }
-  Object.assign(entry, { isLoading: false, loadedAt: performance.now() });
+  Object.assign(entry, { isLoading: false, missed: undefined, loadedAt: performance.now() });
   redraw();
   refresh();
 }

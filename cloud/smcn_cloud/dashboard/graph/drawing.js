@@ -53,6 +53,8 @@ function tile(scene, { vertex, x, y }) {
   const [startMs, endMs] = busy ? [job.start, job.end].map(Date.parse) : [0, 0];
   const progress = Math.min(1, Math.max(0, (scene.nowMs - startMs) / (endMs - startMs || 1)));
   const inset = kind === "vehicle" ? 9 : 6;
+  const name = clip(id, Math.floor((width - 42) / LETTER));
+  const spare = Math.floor((width - 2 * inset - 4 - name.length * LETTER * 1.1) / 5.8);
   const doing = busy ? (job.target ? `→ ${job.target}` : job.part) : word;
   const hint = [`${kind} ${id}: ${word}`, job && `${busy ? "now" : "next"} ${job.part}, service ${job.service}`];
   return h(
@@ -66,9 +68,9 @@ function tile(scene, { vertex, x, y }) {
     h("title", {}, hint.filter(Boolean).join("\n")),
     h("rect.ring", { x: -2.5, y: -2.5, width: width + 5, height: TILE_HEIGHT + 5, rx: kind === "vehicle" ? 14 : 4 }),
     h("rect.face", { width, height: TILE_HEIGHT, rx: kind === "vehicle" ? 12 : 2 }),
-    h("text.name", { x: inset, y: 16 }, clip(id, Math.floor((width - 42) / LETTER))),
+    h("text.name", { x: inset, y: 16 }, name),
     condition === "online"
-      ? job && h("text.service", { x: width - inset, y: 16 }, clip(`/${job.service}`, 6))
+      ? job && spare > 1 && h("text.service", { x: width - inset, y: 16 }, clip(`/${job.service}`, spare))
       : sign(condition, { x: width - 20, y: 5 }),
     h("text.doing", { x: inset, y: 30 }, clip(doing, letters)),
     busy && [

@@ -7,6 +7,7 @@ import { conditionOf, mark, sign, TROUBLES } from "../core/marks.js";
 import { redraw } from "../core/store.js";
 import { empty, loaded, matches, panel, searchField } from "../core/widgets.js";
 import { Camera, ZOOM_STEP } from "./camera.js";
+import { BAND, dataOverlay } from "./data.js";
 import { cards, frames, links, pips } from "./drawing.js";
 import { Layout } from "./layout.js";
 
@@ -21,12 +22,14 @@ let layout;
 let shown = null;
 let sought = "";
 let hasAllLinks = false;
+let hasData = false;
 
 /**
  * @typedef {object} Subject
  * @property {import("../core/store.js").Answer<Graph>} graph
  * @property {Plan | undefined} plan
  * @property {Part[]} parts
+ * @property {DataNetwork} [network]
  * @property {number} nowMs
  * @property {string | null} chosen
  * @property {(id: string | null) => void} choose
@@ -49,7 +52,7 @@ export function jobsByVertex(plan) {
 export const placeOf = (part) => (part.state === "carried" && part.vehicle) || part.place;
 
 /** @param {Graph} graph @param {Subject} subject */
-function drawing({ vertices, edges }, { plan, parts, nowMs, chosen, choose }) {
+function drawing({ vertices, edges }, { plan, parts, nowMs, chosen, choose, network }) {
   if (!vertices.length) return empty("The plant has no vertices yet.", "They appear as gateways connect.");
   // Seats that were made for a far smaller plant would not suit this one.
   if (!layout || vertices.length > 2 * layout.size) layout = new Layout(vertices);
@@ -96,9 +99,10 @@ function drawing({ vertices, edges }, { plan, parts, nowMs, chosen, choose }) {
       redraw();
     },
   };
+  const data = hasData && network;
   const attributes = {
     class: camera.isZoomed && "zoomed",
-    viewBox: camera.viewBox(current),
+    viewBox: camera.viewBox({ width: current.width, height: current.height + (data ? BAND : 0) }),
     tabindex: 0,
     role: "group",
     "aria-label": "The plant's graph. Arrow keys pan, plus and minus zoom, and 0 shows all.",
@@ -107,6 +111,7 @@ function drawing({ vertices, edges }, { plan, parts, nowMs, chosen, choose }) {
     "svg.graph",
     { ...attributes, ...camera.listeners(!wide.matches) },
     h("g", {}, frames(scene), links(scene, edges, hasAllLinks)),
+    h("g", {}, data && dataOverlay(current, data)),
     h("g", {}, cards(scene)),
     h("g.overlay", {}, pips(scene)),
   );
@@ -175,8 +180,14 @@ export function graphPanel(title, subject) {
     hasAllLinks = !hasAllLinks;
     redraw();
   };
+  const toggleData = () => {
+    hasData = !hasData;
+    redraw();
+  };
   const tools = [
     search(subject),
+    subject.network &&
+      h("button", { "aria-pressed": hasData, click: toggleData, title: "The data network's load" }, "Data"),
     h("button", { "aria-pressed": hasAllLinks, click: toggleLinks, title: "Edges outside the tree" }, "Links"),
     h(
       "div.choice",

@@ -25,6 +25,7 @@ const PLANNED_FOR = new Map([
 /** @param {Alarm} alarm */
 function causeOf({ kind, vertex, gateway, order, part, place }) {
   if (gateway && (kind === "gateway_lost" || kind === "outbox")) return href("equipment", { gateway });
+  if (kind === "link_down") return href("overview");
   if (part) return partHref(part);
   if (order) return href("orders", { order });
   return href("equipment", { vertex: vertex ?? (place === "warehouse" ? null : place) });

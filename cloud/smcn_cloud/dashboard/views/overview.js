@@ -56,12 +56,13 @@ export function overview(query, status) {
   const graph = read(sources.graph);
   const plan = read(sources.plan).data;
   const parts = read(sources.parts).data?.parts ?? [];
+  const network = status.network ? read(sources.network).data : undefined;
   const chosen = query.get("vertex");
   const vertex = graph.data?.vertices.find(({ id }) => id === chosen);
   const choose = (/** @type {string | null} */ id) => go("overview", { vertex: id });
   return [
     kpiStrip(status),
-    graphPanel("Plant", { graph, plan, parts, nowMs: plantNow(), chosen, choose }),
+    graphPanel("Plant", { graph, plan, parts, nowMs: plantNow(), chosen, choose, network }),
     h(
       "div.column",
       {},
