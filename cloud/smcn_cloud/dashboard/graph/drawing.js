@@ -54,7 +54,7 @@ function tile(scene, { vertex, x, y }) {
   const progress = Math.min(1, Math.max(0, (scene.nowMs - startMs) / (endMs - startMs || 1)));
   const inset = kind === "vehicle" ? 9 : 6;
   const name = clip(id, Math.floor((width - 42) / LETTER));
-  const spare = Math.floor((width - 2 * inset - 4 - name.length * LETTER * 1.1) / 5.8);
+  const spare = Math.floor((width - 2 * inset - 6 - name.length * LETTER * 1.15) / 6.8);
   const doing = busy ? (job.target ? `→ ${job.target}` : job.part) : word;
   const hint = [`${kind} ${id}: ${word}`, job && `${busy ? "now" : "next"} ${job.part}, service ${job.service}`];
   return h(
