@@ -14,6 +14,7 @@ from smcn_twin.mirror.saving import restore
 from smcn_twin.mirror.state import Mirror
 
 _DECODER: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
+NEAR_EVENTS = 20
 _OF_PLANS = "kind IN ('plan', 'kpis')"
 _VERSION = "json_extract(summary, '$.version')"
 
@@ -40,9 +41,9 @@ class Past:
         return float(self._one(query))
 
     def at(self, moment: float) -> Mirror:
-        return self.after(
-            self._one("SELECT id FROM events WHERE at <= ? ORDER BY at DESC, id DESC", moment) or 1
-        )
+        """Times are shown to the millisecond, and records are dated back, so their order is not the ids'."""
+        latest = f"SELECT id FROM events WHERE at < ? ORDER BY at DESC, id DESC LIMIT {NEAR_EVENTS}"
+        return self.after(self._one(f"SELECT max(id) FROM ({latest})", moment + 0.001) or 1)
 
     def after(self, event_id: int) -> Mirror:
         """Only the last plan is read, since plans are most of the journal and change nothing else."""

@@ -3,6 +3,7 @@
 import asyncio
 import sqlite3
 from contextlib import closing
+from datetime import datetime
 
 import pytest
 from fastapi import FastAPI
@@ -10,10 +11,12 @@ from fastapi.testclient import TestClient
 from msgspec.json import decode
 
 from smcn_cloud.api import orders, parts, plan
+from smcn_cloud.clock import iso
 from smcn_cloud.journal import FORMAT, Entry, Journal
+from smcn_cloud.past import Past
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
-from smcn_twin.mirror.events import Planned, Reported
+from smcn_twin.mirror.events import OrderPlaced, Planned, Reported
 from smcn_twin.mirror.saving import Saved, save
 from smcn_twin.mirror.shedding import shed
 from smcn_twin.mirror.state import Mirror
@@ -118,3 +121,12 @@ def test_a_journal_that_is_in_use_or_newer_is_refused(tmp_path):
     change(tmp_path, f"PRAGMA user_version = {FORMAT + 1}")
     with pytest.raises(InputError, match=f"its format is {FORMAT + 1}.*upgrade smcn"):
         Journal(tmp_path)
+
+
+def test_a_replay_at_the_time_shown_for_an_event_includes_it(tmp_path, history):
+    shifted = [(event, at + 0.0007) for event, at in history]
+    write(tmp_path, shifted, every=25)
+    past = Past(tmp_path / "journal.sqlite", lambda: False)
+    for event, at in shifted:
+        if isinstance(event, OrderPlaced):
+            assert event.order.id in past.at(datetime.fromisoformat(iso(at)).timestamp()).book.open

@@ -1,8 +1,8 @@
 """Keeps a second twin off a site, and a second gateway off an id.
 
 The holder of a name keeps a retained claim on that name's topic, and its will clears it. A newcomer asks, and
-waits for an answer only if it finds a claim, which a power cut may have left behind. If two come to hold one
-name, as when a network heals, the later one gives up.
+waits long for an answer only if it finds a claim, which a power cut may have left behind. If two come to hold
+one name, as when a network heals, the later one gives up.
 """
 
 import asyncio
@@ -20,6 +20,8 @@ from smcn_wire.vocabulary import from_json, to_json
 log = logging.getLogger(__name__)
 
 ANSWER_S = 3.0
+GRACE_S = 0.2
+"""Even with no claim in sight: a refused newcomer's will clears it until its holder has spoken again."""
 
 
 class Claimant(Struct, frozen=True):
@@ -84,8 +86,9 @@ class _Claim:
     def _hear(self, other: Claimant, is_retained: bool) -> None:
         own = self._own
         if other.instance == own.instance:
-            if not self._has_rival:
-                self._grant()
+            if not self._has_rival and self._timer:
+                self._timer.cancel()
+                self._timer = asyncio.get_running_loop().call_later(GRACE_S, self._grant)
         elif is_retained:
             self._has_rival = True
         elif other.since_ms is not None and (

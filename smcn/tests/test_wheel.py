@@ -67,7 +67,7 @@ def test_every_package_comes_from_the_wheel(python, installed):
     ("module", "location", "source"),
     [
         ("smcn.plants", "STARTER.parent", "smcn/plants"),
-        ("smcn_cloud.api.app", "DASHBOARD", "cloud/smcn_cloud/dashboard"),
+        ("smcn_cloud.api.page", "DASHBOARD", "cloud/smcn_cloud/dashboard"),
         ("smcn_hil.rig.firmware", "sources()", "firmware_bridge/stm32"),
     ],
 )
