@@ -66,10 +66,6 @@ class Prospects:
                 end - before.ends[ticket] for ticket, end in after.ends.items() if ticket in before.ends
             ]
             stopped = before.ends.keys() - after.ends.keys()
-            never = {
-                d.part.id.rpartition(".")[0]
-                for d in demands
-                if d.part.ticket in stopped and d.due is not None
-            }
+            never = {d.part.order for d in demands if d.part.ticket in stopped and d.due is not None}
             delay_s = round(sum(delays_s) / len(delays_s), 1) if delays_s else 0.0
             yield Harm(machine, operations, delay_s, len(stopped), len((after.late | never) - before.late))

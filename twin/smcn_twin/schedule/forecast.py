@@ -35,7 +35,7 @@ def forecast(shop: Shop, plan: Plan) -> Forecast:
             continue
         last = max(moves[ticket], key=lambda move: (move.step, move.end))
         if demand.due is not None and last.end > demand.due:
-            late.add(demand.part.id.rpartition(".")[0])
+            late.add(demand.part.order)
         if last.step == len(demand.product.route):
             kpis = _route_kpis(shop.plant, demand, operations[ticket], moves[ticket])
             kpis = kpis._replace(wait_s=max(0.0, last.end - demand.entered - kpis.time_s))
