@@ -14,6 +14,7 @@ from smcn.commands import (
     edge,
     hil,
     init,
+    market,
     network,
     order,
     probe,
@@ -46,6 +47,7 @@ for command in (
     *(probe.probe, hil.hil),
 ):
     app.command()(command)
+app.add_typer(market.app, name="market")
 app.add_typer(network.app, name="network")
 
 

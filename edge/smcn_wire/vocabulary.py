@@ -113,6 +113,15 @@ def claim_topic(site: str, gateway: str | None = None) -> str:
     return f"smcn/v1/{site}/claim/{gateway}" if gateway else f"smcn/v1/{site}/twin"
 
 
+def market_topic(market: str, way: Literal["to", "from"], site: str) -> str:
+    """Each member has a topic of its own each way, so that a broker's ACL can keep their bids apart."""
+    return f"smcn/market/v1/{market}/{way}/{site}"
+
+
+def market_claim_topic(market: str) -> str:
+    return f"smcn/market/v1/{market}/platform"
+
+
 def to_json(body: object) -> str:
     return msgspec.json.encode(body).decode()
 
