@@ -12,24 +12,24 @@ from cryptography import x509
 from smcn.secure import certificates, mosquitto
 from smcn.secure.certificates import certificate_text, read_certificate, read_pair
 from smcn.secure.folder import REGISTER, Folder
-from smcn.secure.register import Register, Site, read_register, register_text
-from smcn_hil.toml_lines import assignments
+from smcn.secure.hand_out import hand_out, place_of
+from smcn.secure.register import Market, Register, Site, read_register, register_text
 from smcn_twin.errors import InputError
 from smcn_twin.files.web import MAX_TOKENS, ROLES, token_digest
 
-COPY = "secrets"
-"""What a member's folder is called once it stands beside its gateway file or plant file."""
 _AUTHORITY, _AUTHORITY_KEY = "authority/ca.crt", "authority/ca.key"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
     site: str
+    """The id of the site, or of the market."""
+    is_market: bool = False
     add: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """Names, by their kind: gateway, reader, operator or viewer."""
+    """Names, by their kind: gateway, reader, member, operator or viewer."""
     revoke: Sequence[str] = ()
     rotate: Sequence[str] = ()
-    twin_hosts: Sequence[str] = ()
+    server_hosts: Sequence[str] = ()
     broker: Mapping[str, object] = field(default_factory=dict)
     """The fields of the register to replace."""
     renew: bool = False
@@ -38,15 +38,19 @@ class Request:
 class Issue:
     def __init__(self, folder: Folder, request: Request, now: datetime) -> None:
         self._folder, self._request, self._now = folder, request, now
-        self._home = Path("sites", request.site)
         self._is_first = not (folder.root / REGISTER).exists()
         before = Register() if self._is_first else read_register(folder.root / REGISTER)
         self.register = msgspec.structs.replace(before, **request.broker)
         if not self.register.hosts:
             raise InputError("--host", "", "is missing; give the name by which gateways reach the broker")
-        _check_case(request.site, self.register.sites, "site")
-        self.site = self.register.sites.setdefault(request.site, Site())
-        self.site.twin_hosts = list(request.twin_hosts or self.site.twin_hosts or self.register.hosts)
+        self.group: Site | Market
+        if request.is_market:
+            _check_case(request.site, self.register.markets, "id")
+            self.group = self.register.markets.setdefault(request.site, Market())
+        else:
+            _check_case(request.site, self.register.sites, "site")
+            self.group = self.register.sites.setdefault(request.site, Site())
+        self.group.server_hosts = list(request.server_hosts or self.group.server_hosts or self.register.hosts)
         self.news: list[str] = []
         self.expiries: dict[str, datetime] = {}
 
@@ -60,16 +64,21 @@ class Issue:
         folder.put("broker/passwords", mosquitto.passwords(register))
         folder.put("broker/acl", mosquitto.acl(register))
         folder.put("broker/mosquitto.conf", mosquitto.configuration(register))
-        for site_id, site in register.sites.items():
-            self._hand_out(site_id, site, authority)
+        hand_out(folder, register, authority)
 
     def _members(self) -> None:
-        request, tables = self._request, self.site.tables()
-        kinds = {name: kind for kind, table in tables.items() for name in table} | {"twin": "twin"}
+        request, group = self._request, self.group
+        tables, server = group.tables(), group.SERVER
+        for kind, names in request.add.items():
+            if names and kind not in tables:
+                other = "plant" if request.is_market else "market"
+                raise InputError(f"--{kind}", "", f"a {group.KIND} has no {kind}s; give a {other} file")
+        kinds = {name: kind for kind, table in tables.items() for name in table} | {server: server}
         for flag, names in (("--revoke", request.revoke), ("--rotate", request.rotate)):
             for name in names:
-                if name not in kinds or (name == "twin" and flag == "--revoke"):
-                    raise InputError(flag, "", f"{request.site} has no gateway, reader or token {name!r}")
+                if name not in kinds or (name == server and flag == "--revoke"):
+                    others = ", ".join(kind for kind in tables if kind not in ROLES)
+                    raise InputError(flag, "", f"{request.site} has no {others} or token {name!r}")
         for name in dict.fromkeys(request.rotate):
             self._admit(kinds[name], name, "new secret for")
         for name in dict.fromkeys(request.revoke):
@@ -79,37 +88,38 @@ class Issue:
             del tables[kind][name]
             self._folder.remove(self._place(kind, name))
             self.news.append(f"revoked {kind} {name}")
-        if not self.site.twin:
-            self._admit("twin", "twin", "added")
+        if not group.server:
+            self._admit(server, server, "added")
         for kind, table in tables.items():
-            # A twin needs a token of each role before it listens beyond loopback.
+            # A server needs a token of each role before it listens beyond loopback.
             for name in request.add.get(kind) or ([kind] if kind in ROLES and not table else []):
                 _check_case(name, kinds, f"--{kind}")
                 if kinds.setdefault(name, kind) != kind:
-                    raise InputError(f"--{kind}", "", f"{name!r} is the name of the site's {kinds[name]}")
+                    raise InputError(
+                        f"--{kind}", "", f"{name!r} is the name of the {group.KIND}'s {kinds[name]}"
+                    )
                 if name not in table:
                     self._admit(kind, name, "added")
-        if len(self.site.operators) + len(self.site.viewers) > MAX_TOKENS:
-            raise InputError(request.site, "", f"a site can have at most {MAX_TOKENS:,} tokens")
+        if len(group.operators) + len(group.viewers) > MAX_TOKENS:
+            raise InputError(request.site, "", f"a {group.KIND} can have at most {MAX_TOKENS:,} tokens")
 
     def _admit(self, kind: str, name: str, verb: str) -> None:
         secret, place = secrets.token_hex(24), self._place(kind, name)
         self._folder.put(place if kind in ROLES else place / "password", [secret])
         hashed = f"sha256:{token_digest(secret).hex()}" if kind in ROLES else mosquitto.password_hash(secret)
-        if kind == "twin":
-            self.site.twin = hashed
+        if kind == self.group.SERVER:
+            self.group.server = hashed
+            self.news.append(f"{verb} the {kind}")
         else:
-            self.site.tables()[kind][name] = hashed
-        self.news.append(f"{verb} the twin" if kind == "twin" else f"{verb} {kind} {name}")
+            self.group.tables()[kind][name] = hashed
+            self.news.append(f"{verb} {kind} {name}")
 
-    def _place(self, kind: str, name: str) -> Path:
-        if kind in ROLES:
-            return self._home / "tokens" / f"{name}.token"
-        return self._home / "twin" if kind == "twin" else self._home / f"{kind}s" / name
+    def _place(self, kind: str, name: str = "") -> Path:
+        return place_of(self._request.site, self.group, kind, name)
 
     def _certificates(self) -> str:
         """Return the authority's. Its key is read only to sign, so it can be kept elsewhere meanwhile."""
-        folder, now = self._folder, self._now
+        folder, now, server = self._folder, self._now, self.group.SERVER
         signer = certificates.new_authority(now) if self._is_first else None
         if signer:
             folder.put(_AUTHORITY_KEY, signer.key_text())
@@ -117,7 +127,7 @@ class Issue:
         issuer = signer.certificate if signer else read_certificate(folder.root / _AUTHORITY)
         for title, stem, hosts in (
             ("broker", "broker/broker", self.register.hosts),
-            ("twin", f"{self._home}/twin/https", self.site.twin_hosts),
+            (server, f"{self._place(server)}/https", self.group.server_hosts),
         ):
             certificate = None if self._request.renew else self._kept(stem)
             if certificate is None or not certificates.is_fit(certificate, issuer, hosts, now):
@@ -136,32 +146,6 @@ class Issue:
             return read_pair(certificate, self._folder.root / f"{stem}.key").certificate
         except InputError:
             return None
-
-    def _hand_out(self, site_id: str, site: Site, authority: str) -> None:
-        def put(place: Path, where: str, user: str, **more: object) -> None:
-            keys = {"broker": self.register.broker, "ca": f"{COPY}/ca.crt", "user": user}
-            keys["password_file"] = f"{COPY}/password"
-            self._folder.put(place / "ca.crt", authority)
-            self._folder.put(place / "lines.toml", [f"# {where}", *assignments(keys | more)])
-
-        home, copy = Path("sites", site_id), f"Copy this folder beside it, as `{COPY}`."
-        put(
-            home / "twin",
-            f"For the [twin] table of the plant file. {copy}",
-            mosquitto.user_name(site_id, "twin"),
-            names=site.twin_hosts,
-            tokens_file=f"{COPY}/tokens",
-            certificate=f"{COPY}/https.crt",
-            key=f"{COPY}/https.key",
-        )
-        tokens = [f"{role} {name} {hashed}" for role in ROLES for name, hashed in site.tables()[role].items()]
-        self._folder.put(home / "twin/tokens", [mosquitto.HEADING, "format 1", *tokens])
-        for name in site.gateways:
-            user, where = mosquitto.user_name(site_id, "gateway", name), "For the top of the gateway file."
-            put(home / "gateways" / name, f"{where} {copy}", user, id=name, site=site_id)
-        for name in site.readers:
-            user = mosquitto.user_name(site_id, "reader", name)
-            put(home / "readers" / name, "What to tell the program that reads.", user)
 
 
 def _check_case(name: str, others: Iterable[str], source: str) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from smcn.secure.register import Register
 from smcn_twin.files.access import Access
+from smcn_wire.vocabulary import market_claim_topic, market_topic
 
 HEADING = "# Written by `smcn secure`, which replaces this file at every run."
 ITERATIONS = 101
@@ -21,9 +22,9 @@ class _Account(NamedTuple):
     writes: list[str]
 
 
-def user_name(site: str, kind: str, name: str = "") -> str:
-    """No id can hold an @, so no two members of any sites share a user."""
-    return f"{kind}.{name}@{site}" if name else f"{kind}@{site}"
+def user_name(group: str, kind: str, name: str = "") -> str:
+    """No id can hold an @, and sites and markets have no kind in common, so no two share a user."""
+    return f"{kind}.{name}@{group}" if name else f"{kind}@{group}"
 
 
 def password_hash(password: str) -> str:
@@ -64,14 +65,39 @@ def acl(register: Register) -> list[str]:
 
 
 def _accounts(register: Register) -> Iterator[_Account]:
+    yield from _site_accounts(register)
+    for market_id, market in register.markets.items():
+        claim = market_claim_topic(market_id)
+        yield _Account(
+            user_name(market_id, "platform"),
+            market.server,
+            [market_topic(market_id, "from", "+"), claim],
+            [market_topic(market_id, "to", "+"), claim],
+        )
+        for site_id, hashed in market.members.items():
+            yield _Account(
+                user_name(market_id, "member", site_id),
+                hashed,
+                [market_topic(market_id, "to", site_id)],
+                [market_topic(market_id, "from", site_id)],
+            )
+
+
+def _site_accounts(register: Register) -> Iterator[_Account]:
     for site_id, site in register.sites.items():
+        joined = [market_id for market_id, market in register.markets.items() if site_id in market.members]
         sparkplug, peers = f"spBv1.0/{site_id}", f"smcn/v1/{site_id}"
         state = f"spBv1.0/STATE/smcn-{site_id}"
         yield _Account(
             user_name(site_id, "twin"),
-            site.twin,
-            [f"{sparkplug}/#", f"{peers}/#", state],
-            [f"{sparkplug}/NCMD/+", f"{peers}/twin", state],
+            site.server,
+            [f"{sparkplug}/#", f"{peers}/#", state, *(market_topic(each, "to", site_id) for each in joined)],
+            [
+                f"{sparkplug}/NCMD/+",
+                f"{peers}/twin",
+                state,
+                *(market_topic(each, "from", site_id) for each in joined),
+            ],
         )
         for name, hashed in site.gateways.items():
             yield _Account(

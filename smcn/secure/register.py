@@ -1,6 +1,7 @@
 """Who has been let in. It holds only hashes, so a secret can be moved to its owner and still hold."""
 
 from pathlib import Path
+from typing import ClassVar
 
 import msgspec
 from msgspec import Struct, field
@@ -10,14 +11,18 @@ from smcn_twin.files.address import host_name
 from smcn_twin.files.text import read_text
 from smcn_twin.model.ids import id_fault
 
-FORMAT = 1
+FORMAT = 2
+"""It adds markets, which a release that reads only format 1 would drop without a word."""
 
 
 class Site(Struct, kw_only=True):
     """Each table gives the hash of a member's secret."""
 
-    twin: str = ""
-    twin_hosts: list[str] = []
+    KIND: ClassVar[str] = "site"
+    SERVER: ClassVar[str] = "twin"
+
+    server: str = field(default="", name="twin")
+    server_hosts: list[str] = field(default_factory=list, name="twin_hosts")
     gateways: dict[str, str] = {}
     readers: dict[str, str] = {}
     operators: dict[str, str] = {}
@@ -32,6 +37,22 @@ class Site(Struct, kw_only=True):
         }
 
 
+class Market(Struct, kw_only=True):
+    """Its members are sites, which need not be in this register themselves."""
+
+    KIND: ClassVar[str] = "market"
+    SERVER: ClassVar[str] = "platform"
+
+    server: str = field(default="", name="platform")
+    server_hosts: list[str] = field(default_factory=list, name="platform_hosts")
+    members: dict[str, str] = {}
+    operators: dict[str, str] = {}
+    viewers: dict[str, str] = {}
+
+    def tables(self) -> dict[str, dict[str, str]]:
+        return {"member": self.members, "operator": self.operators, "viewer": self.viewers}
+
+
 class Register(Struct, kw_only=True):
     format: int = FORMAT
     hosts: list[str] = []
@@ -39,6 +60,10 @@ class Register(Struct, kw_only=True):
     bind: str = ""
     broker_dir: str = "/etc/mosquitto/smcn"
     sites: dict[str, Site] = field(default_factory=dict)
+    markets: dict[str, Market] = field(default_factory=dict)
+
+    def groups(self) -> list[tuple[str, Site | Market]]:
+        return [*self.sites.items(), *self.markets.items()]
 
     @property
     def broker(self) -> str:
@@ -63,15 +88,19 @@ def read_register(file: Path) -> Register:
 
 
 def register_text(register: Register) -> str:
-    return msgspec.json.format(msgspec.json.encode(register)).decode() + "\n"
+    """In the oldest format that can hold it."""
+    fields = msgspec.to_builtins(register) | {"format": FORMAT if register.markets else 1}
+    if not register.markets:
+        del fields["markets"]
+    return msgspec.json.format(msgspec.json.encode(fields)).decode() + "\n"
 
 
 def _checked(register: Register) -> Register:
     """Its names become paths, and lines of the broker's files."""
-    for site_id, site in register.sites.items():
-        for name in (site_id, *(name for table in site.tables().values() for name in table)):
+    for group_id, group in register.groups():
+        for name in (group_id, *(name for table in group.tables().values() for name in table)):
             if fault := id_fault(name):
                 raise ValueError(fault)
-        site.twin_hosts = list(map(host_name, site.twin_hosts))
+        group.server_hosts = list(map(host_name, group.server_hosts))
     register.hosts = list(map(host_name, register.hosts))
     return register

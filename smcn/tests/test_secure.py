@@ -147,7 +147,7 @@ def test_a_folder_that_cannot_be_understood_is_left_alone(plant, root):
         smcn("secure", plant, "--host", "b", "--out", plant.parent)
     with pytest.raises(InputError, match="--host: is missing"):
         smcn("secure", plant, "--out", plant.parent / "new")
-    for text, cause in (('{"format": 2, "hosts": 7}', "upgrade smcn"), ('{"form', "is damaged")):
+    for text, cause in (('{"format": 3, "hosts": 7}', "upgrade smcn"), ('{"form', "is damaged")):
         (root / "register.json").write_text(text)
         with pytest.raises(InputError, match=cause):
             smcn("secure", plant)

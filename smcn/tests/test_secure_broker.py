@@ -34,8 +34,8 @@ class Broker:
         self.foreign_ca = directory / "foreign/authority/ca.crt"
 
     @contextmanager
-    def client(self, member, host="127.0.0.1", ca=None, login=None, will=None):
-        folder = self.root / "sites" / member
+    def client(self, member, host="127.0.0.1", ca=None, login=None, will=None, topics=("#",)):
+        folder = self.root / (member if member.startswith("markets/") else f"sites/{member}")
         user = tomllib.loads((folder / "lines.toml").read_text())["user"]
         client, answers = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False), queue.Queue()
         client.heard = []
@@ -53,7 +53,7 @@ class Broker:
         try:
             if (code := answers.get(timeout=30)).is_failure:
                 raise PermissionError(str(code))
-            client.subscribe("#", 1)
+            client.subscribe([(topic, 1) for topic in topics])
             answers.get(timeout=30)
             yield client
         finally:
