@@ -22,8 +22,8 @@ from benchmarks.report import Row, conclude
 from benchmarks.rig import STATE, Rig, cpu_s, last_committed, running_site, wait_until
 from smcn.plants import ENGINE_FACTORY
 from smcn_cloud.history.chunks import FILE, open_to_read, unpack
-from smcn_edge.outbox.store import Store
 from smcn_edge.settings import load_settings
+from smcn_edge.store import Store
 from smcn_edge.uplink import Uplink
 from smcn_hil.sensors import Battery, Spindle
 from smcn_twin.files.plant import load_plant

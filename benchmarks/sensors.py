@@ -11,8 +11,8 @@ from contextlib import closing
 
 from smcn.commands.running import run_until_stopped
 from smcn_edge.gateway import Gateway
-from smcn_edge.outbox.store import Store
 from smcn_edge.settings import load_settings
+from smcn_edge.store import Store
 
 PREFIX = "sensor-"
 TURN_S = 0.01

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from smcn_edge.outbox.batches import Batches
-from smcn_edge.outbox.store import Store
+from smcn_edge.outbox.spool import Spool
 from smcn_wire import vocabulary as names
 from smcn_wire.node import EdgeNode
 from smcn_wire.payload import DataType, Metric, Quality, size_of
@@ -18,9 +18,9 @@ _NO_BATCH = Metric(names.BATCH, DataType.INT64, None)
 
 
 class Devices:
-    def __init__(self, node: EdgeNode, store: Store, monotonic: Callable[[], float]) -> None:
-        self.batches = Batches(node, store, self._replay, monotonic)
-        self._node, self._store = node, store
+    def __init__(self, node: EdgeNode, spool: Spool, monotonic: Callable[[], float]) -> None:
+        self.batches = Batches(node, spool, self._replay, monotonic)
+        self._node, self._spool = node, spool
         self._latest: dict[str, dict[str, Metric]] = {}
         self._behind: dict[str, set[str]] = {}
         """Metrics whose latest value went to the disk while the connection was busy."""
@@ -90,7 +90,7 @@ class Devices:
         named = [_blank(m) for m, size in zip(metrics, sizes, strict=True) if size <= self._node.room_bytes]
         if len(named) < len(metrics) and device not in self._too_wide:
             self._too_wide.add(device)
-            self._store.report(
+            self._spool.report(
                 f"the birth of {device} lacks {len(metrics) - len(named):,} metrics, "
                 "since it would be larger than the broker takes; their values are still sent"
             )
@@ -104,7 +104,7 @@ class Devices:
         if former:
             latest.update({name: _blank(metric) for name, metric in former.items()})
             self._birth(device, [_NO_BATCH, *latest.values()])
-        self._node.publish("DDATA", metrics, device, now_ms=self._store.stamps.today_ms())
+        self._node.publish("DDATA", metrics, device, now_ms=self._spool.stamps.today_ms())
         if device not in self._latest:
             self._node.publish("DDEATH", (), device)
 

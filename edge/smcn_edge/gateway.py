@@ -17,9 +17,9 @@ from smcn_edge.drivers.reader import drive_reader
 from smcn_edge.drivers.reader_settings import ReaderSettings
 from smcn_edge.drivers.supervisor import keep_driving, supervise
 from smcn_edge.monitor import Health, serve_health
-from smcn_edge.outbox.store import Store
 from smcn_edge.peers import Peers
 from smcn_edge.settings import GatewaySettings, PortSettings
+from smcn_edge.store import Store
 from smcn_edge.uplink import Uplink
 from smcn_twin.dispatch.agents import Agents
 from smcn_twin.dispatch.warehouse import RefusedError
@@ -70,7 +70,7 @@ class Gateway:
         broker = Broker(settings.broker, settings.access)
         self._settings = settings
         self._uplink.configure(settings)
-        self._store.disk.set_quota(settings.outbox_mb)
+        self._store.spool.disk.set_quota(settings.outbox_mb)
         # Readers come first, so that a controller's glob never takes a reader's port.
         self._ports[:] = *settings.readers, *settings.ports
         jobs: list[Job] = [
@@ -96,11 +96,11 @@ class Gateway:
             try:
                 while self._failure is None:
                     await asyncio.sleep(TICK_S)
-                    self._store.disk.tick()
+                    self._store.spool.disk.tick()
                     self._uplink.tick()
                     self._peers.tick()
                     self._watch_twin()
-                    if self._store.troubles:
+                    if self._store.spool.troubles:
                         self._settle()
             finally:
                 self._is_stopping = True
@@ -116,7 +116,7 @@ class Gateway:
             self._uplink.has_host,
             self._store.memory.term % 2 == 1,
             len(self._devices),
-            self._store.disk.is_full,
+            self._store.spool.disk.is_full,
         )
         return Health(settings.id, settings.site, *state, self._uplink.outbox())
 

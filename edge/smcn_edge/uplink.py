@@ -10,8 +10,8 @@ from msgspec.structs import asdict
 
 from smcn_edge.devices import Devices
 from smcn_edge.outbox.records import Records
-from smcn_edge.outbox.store import Store
 from smcn_edge.settings import GatewaySettings
+from smcn_edge.store import Store
 from smcn_wire import vocabulary as names
 from smcn_wire.node import EdgeNode
 from smcn_wire.payload import DataType, Metric, PayloadError, Value, wall_ms
@@ -32,9 +32,9 @@ class Uplink:
     ) -> None:
         """`restate` must store a report of all there is; `follow` must act on `store.command` and commit."""
         self.node = EdgeNode(settings.site, settings.id, self, wall_ms)
-        self.records = Records(self.node, store, time.monotonic)
-        self.devices = Devices(self.node, store, time.monotonic)
-        self._store, self._restate, self._follow = store, restate, follow
+        self.records = Records(self.node, store.spool, time.monotonic)
+        self.devices = Devices(self.node, store.spool, time.monotonic)
+        self._store, self._spool, self._restate, self._follow = store, store.spool, restate, follow
         self._version = version("smcn")
         self._published, self._published_at = Outbox(), 0.0
         self._may_drain = asyncio.Event()
@@ -51,7 +51,6 @@ class Uplink:
         self.node.host = names.host_id(settings.site) if settings.acks else settings.host
 
     def birth(self) -> None:
-        store = self._store
         self.node.is_born = False
         self._has_acks, self._answered_at = self._settings.acks, time.monotonic()
         self.records.begin(may_overtake=self._has_acks)
@@ -62,12 +61,12 @@ class Uplink:
             [
                 Metric(names.FORMAT, DataType.INT64, names.WIRE_FORMAT),
                 Metric(names.VERSION, DataType.STRING, self._version),
-                Metric(names.LIFE, DataType.STRING, store.memory.life),
+                Metric(names.LIFE, DataType.STRING, self._store.memory.life),
                 Metric(names.WAREHOUSE, DataType.BOOLEAN, self._settings.warehouse),
-                Metric(names.LAST, DataType.INT64, store.counts.last),
+                Metric(names.LAST, DataType.INT64, self._spool.counts.last),
                 Metric(names.LIVE, DataType.INT64, self.records.first_live),
                 *self._status(self.outbox()),
-                Metric(names.ACK, DataType.INT64, store.counts.first - 1),
+                Metric(names.ACK, DataType.INT64, self._spool.counts.first - 1),
                 Metric(names.LIVE_ACK, DataType.INT64, self.records.first_live - 1),
                 *(Metric(name, DataType.STRING, None) for name in texts),
             ]
@@ -90,8 +89,8 @@ class Uplink:
     def tick(self) -> None:
         batches = self.devices.batches
         batches.tick()
-        self._store.keep_date()
-        if self._store.counts.first > self._store.counts.last or not self._has_acks:
+        self._spool.keep_date()
+        if self._spool.counts.first > self._spool.counts.last or not self._has_acks:
             self._answered_at = time.monotonic()
         if not self.node.is_clear:
             return
@@ -104,18 +103,18 @@ class Uplink:
 
     async def keep_draining(self) -> None:
         """A few milliseconds at a time, so that the devices and the peers are served in between."""
-        if self._store.counts.values:
+        if self._spool.counts.values:
             await asyncio.sleep(ATTACH_S)
         while True:
             self._may_drain.clear()
             await (asyncio.sleep(0.001) if self.devices.batches.drain() else self._may_drain.wait())
 
     def outbox(self) -> Outbox:
-        counts = self._store.counts
+        counts = self._spool.counts
         return Outbox(
             records=counts.last + 1 - counts.first,
             values=counts.values,
-            age_s=self._store.age_ms() // 1000,
+            age_s=self._spool.age_ms() // 1000,
             dropped_records=counts.dropped,
             dropped_values=counts.dropped_values,
             set_aside=counts.set_aside,
@@ -124,7 +123,7 @@ class Uplink:
     def _status(self, outbox: Outbox) -> list[Metric]:
         self._published, self._published_at = outbox, time.monotonic()
         values = {names.OUTBOX[key]: value for key, value in asdict(outbox).items()}
-        values |= {names.FIRST: self._store.counts.first, names.FIRST_BATCH: self.devices.batches.first}
+        values |= {names.FIRST: self._spool.counts.first, names.FIRST_BATCH: self.devices.batches.first}
         return [Metric(name, DataType.INT64, value) for name, value in values.items()]
 
     def _obey(self, text: Value) -> Result:

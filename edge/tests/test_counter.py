@@ -7,8 +7,8 @@ import pytest
 
 from smcn_edge.counter import place_order
 from smcn_edge.gateway import Gateway
-from smcn_edge.outbox.store import Store
 from smcn_edge.settings import load_settings
+from smcn_edge.store import Store
 from smcn_twin.dispatch.warehouse import RefusedError
 from smcn_twin.errors import InputError
 from smcn_twin.model.order import Order

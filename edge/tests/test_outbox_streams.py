@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from smcn_cloud.records import Session
-from smcn_edge.outbox.store import Store
 from smcn_edge.settings import GatewaySettings
+from smcn_edge.store import Store
 from smcn_edge.uplink import Uplink
 from smcn_twin.mirror.events import Reported
 from smcn_twin.model.ranges import Ranges

@@ -5,8 +5,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from smcn_edge import gateway
-from smcn_edge.outbox.store import Store
 from smcn_edge.settings import GatewaySettings, PortSettings, load_settings
+from smcn_edge.store import Store
 from smcn_twin.errors import InputError
 
 FULL = """format = 1

@@ -8,7 +8,8 @@ from contextlib import closing
 import pytest
 
 from smcn_edge.outbox.disk import FORMATS
-from smcn_edge.outbox.store import BatchRow, Store
+from smcn_edge.outbox.spool import BatchRow
+from smcn_edge.store import Store
 from smcn_twin.errors import InputError
 from smcn_twin.model.report import DeviceReport
 
@@ -18,11 +19,11 @@ def reports(count):
 
 
 def keep(store, first, count):
-    store.keep_batches([BatchRow(n, 0, "d", 10, bytes(300)) for n in range(first, first + count)])
+    store.spool.keep_batches([BatchRow(n, 0, "d", 10, bytes(300)) for n in range(first, first + count)])
 
 
 def troubles(store):
-    stored = (json.loads(text)["report"] for _, _, text in store.records(0, 2**60))
+    stored = (json.loads(text)["report"] for _, _, text in store.spool.records(0, 2**60))
     return [report["text"] for report in stored if report["type"] == "trouble"]
 
 
@@ -31,20 +32,20 @@ def test_a_full_outbox_drops_its_oldest_values_then_its_oldest_records_and_count
         store.commit(reports(100))
         for first in range(1, 10_001, 100):
             keep(store, first, 100)
-        numbers, counts = [row.number for row in store.batches(0, 10**6)], store.counts
+        numbers, counts = [row.number for row in store.spool.batches(0, 10**6)], store.spool.counts
         assert numbers == list(range(10_001 - len(numbers), 10_001))
         assert (counts.values, counts.dropped_values) == (10 * len(numbers), 100_000 - 10 * len(numbers))
         assert 2000 < len(numbers) < 4000
-        while store.counts.values:
-            assert store.counts.dropped == 0
+        while store.spool.counts.values:
+            assert store.spool.counts.dropped == 0
             store.commit(reports(20))
         keep(store, 20_000, 100)
         for _ in range(20):
             store.commit(reports(100))
     with closing(Store(tmp_path, "g", quota_mb=1)) as store:
-        counts = store.counts
+        counts = store.spool.counts
         assert (counts.values, counts.dropped_values, counts.dropped) == (0, 101_000, counts.first - 1)
-        assert [row[0] for row in store.records(0, 10**9)] == list(range(counts.first, counts.last + 1))
+        assert [row[0] for row in store.spool.records(0, 10**9)] == list(range(counts.first, counts.last + 1))
         assert counts.dropped > 1000
     assert (tmp_path / "gateway.sqlite").stat().st_size <= 2**20
 
@@ -52,16 +53,16 @@ def test_a_full_outbox_drops_its_oldest_values_then_its_oldest_records_and_count
 def test_numbers_and_life_go_on_after_the_outbox_has_emptied(tmp_path):
     with closing(Store(tmp_path, "g")) as store:
         store.commit(reports(2))
-        store.acknowledge(999)
+        store.spool.acknowledge(999)
         store.memory.notice_version += 1
         store.memory.heard["peer"] = ("life", 7)
         store.commit([])
-        life, first_batch = store.memory.life, store.counts.first_batch
+        life, first_batch = store.memory.life, store.spool.counts.first_batch
     with closing(Store(tmp_path, "g")) as store:
         store.commit(reports(1))
-        assert (store.memory.life, [row[0] for row in store.records(1, 99)]) == (life, [3])
+        assert (store.memory.life, [row[0] for row in store.spool.records(1, 99)]) == (life, [3])
         assert store.memory.heard == {"peer": ("life", 7)}
-        assert store.counts.first_batch == first_batch + 2**32
+        assert store.spool.counts.first_batch == first_batch + 2**32
 
 
 @pytest.mark.parametrize(
@@ -103,20 +104,20 @@ def test_a_damaged_page_costs_little_more_than_itself_and_the_file_is_kept(tmp_p
     scribble(tmp_path / "gateway.sqlite", page, random.Random(page))
     damaged = (tmp_path / "gateway.sqlite").read_bytes()
     with closing(Store(tmp_path, "g")) as store:
-        store.records(0, 10**9), store.batches(0, 10**9)
+        store.spool.records(0, 10**9), store.spool.batches(0, 10**9)
         store.commit([])
     (aside,) = tmp_path.glob("damaged-*.sqlite")
     assert aside.read_bytes()[4096 * page :][:4096] == damaged[4096 * page :][:4096]
     with closing(Store(tmp_path, "g")) as store:
         (trouble,) = troubles(store)
         assert aside.name in trouble
-        batches = store.batches(0, 10**9)
-        assert store.counts.values == 10 * len(batches)
+        batches = store.spool.batches(0, 10**9)
+        assert store.spool.counts.values == 10 * len(batches)
         # Page 0 is the header, 1 the state, and 2 and 3 the roots of the records and the batches.
         assert (store.memory.life == life) == (page > 1)
-        assert len(store.records(0, 10**9)) > (0 if page in (0, 2) else 1900)
+        assert len(store.spool.records(0, 10**9)) > (0 if page in (0, 2) else 1900)
         assert len(batches) >= (0 if page in (0, 3) else 480)
-        assert store.counts.dropped_values == (5000 - store.counts.values if page > 1 else 0)
+        assert store.spool.counts.dropped_values == (5000 - store.spool.counts.values if page > 1 else 0)
 
 
 def test_a_state_that_cannot_be_read_starts_a_new_life_and_keeps_the_records(tmp_path):
@@ -124,5 +125,9 @@ def test_a_state_that_cannot_be_read_starts_a_new_life_and_keeps_the_records(tmp
     with closing(sqlite3.connect(tmp_path / "gateway.sqlite", isolation_level=None)) as database:
         database.execute("UPDATE state SET value = '{\"li' WHERE key = 'memory'")
     with closing(Store(tmp_path, "g")) as store:
-        assert (store.memory.life != life, store.counts.last, store.counts.values) == (True, 2001, 5000)
+        assert (store.memory.life != life, store.spool.counts.last, store.spool.counts.values) == (
+            True,
+            2001,
+            5000,
+        )
         assert "its state cannot be read" in troubles(store)[0]

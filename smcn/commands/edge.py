@@ -13,8 +13,8 @@ def edge(file: Annotated[Path, typer.Argument(metavar="GATEWAY.toml")], as_json:
     """Run a gateway between controllers and the broker."""
     from smcn.commands.running import run_until_stopped
     from smcn_edge.gateway import Gateway
-    from smcn_edge.outbox.store import Store
     from smcn_edge.settings import load_settings
+    from smcn_edge.store import Store
 
     settings = load_settings(file)
     store = Store(settings.state, settings.id, settings.outbox_mb)

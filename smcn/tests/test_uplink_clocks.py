@@ -100,7 +100,7 @@ async def test_what_is_stored_in_1970_gets_its_true_time(rig, first_boot_learns,
     if first_boot_learns:
         # Nothing is stored after that, and then the box is off for an hour.
         edge.clock.ahead_s = -3600
-        await until(lambda: edge.store.stamps.latest.began_ms > 10**12)
+        await until(lambda: edge.store.spool.stamps.latest.began_ms > 10**12)
         an_hour_passes()
     await reboot()
     if second_boot_learns:

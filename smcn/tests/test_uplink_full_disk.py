@@ -13,7 +13,7 @@ import pytest
 
 from conftest import give_up
 from smcn.tests.uplink_rig import play, until
-from smcn_edge.outbox.store import Store
+from smcn_edge.store import Store
 from smcn_twin.errors import InputError
 
 DISK_MB = 16

@@ -97,10 +97,10 @@ async def test_damage_found_in_mid_run_costs_only_what_it_hit_and_is_reported(ri
     edge.sight(900)
     edge.count(3000, at_once=10)
     edge.gateway._devices.batches.flush()
-    database, file = edge.store.disk._database, edge.store.disk._file
+    database, file = edge.store.spool.disk._database, edge.store.spool.disk._file
     life, (changed, retyped) = (
         edge.store.memory.life,
-        [row.number for row in edge.store.batches(0, 99) if row.size == 10][50:52],
+        [row.number for row in edge.store.spool.batches(0, 99) if row.size == 10][50:52],
     )
     with database:
         # Damage that SQLite cannot see.
@@ -127,7 +127,7 @@ async def test_damage_found_in_mid_run_costs_only_what_it_hit_and_is_reported(ri
     assert (edge.health.outbox.dropped_records, edge.health.outbox.set_aside) == (len(lost) - 1, 3)
     await edge.stop()
     await edge.start()
-    assert (edge.store.memory.life, edge.store.disk.rebuilds) == (life, 0)
+    assert (edge.store.memory.life, edge.store.spool.disk.rebuilds) == (life, 0)
 
 
 def garbage(rng, seq):

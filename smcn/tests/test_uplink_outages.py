@@ -93,7 +93,7 @@ async def test_a_fault_and_a_command_overtake_a_long_backlog_which_arrives_exact
     await edge.cut_off()
     await cloud.stop()
     edge.sight(3000)
-    counts, epoch = lambda: edge.store.counts, edge.store.command.epoch
+    counts, epoch = lambda: edge.store.spool.counts, edge.store.command.epoch
     end = counts().last
     await cloud.start()
     edge.proxy.delay_s = 0.02

@@ -19,8 +19,8 @@ from smcn.plants import STARTER
 from smcn_cloud.history import chunks
 from smcn_cloud.service import running_twin
 from smcn_edge.gateway import Gateway
-from smcn_edge.outbox.store import Store
 from smcn_edge.settings import GatewaySettings
+from smcn_edge.store import Store
 from smcn_hil.proxy import Proxy
 from smcn_twin.files.address import broker_address
 from smcn_twin.files.plant import load_plant
@@ -177,7 +177,7 @@ class Edge(Process):
     async def drained(self):
         self.context.run(self.gateway._devices.batches.flush)
         await until(
-            lambda: not (self.health.outbox.records or self.health.outbox.values or self.store.troubles)
+            lambda: not (self.health.outbox.records or self.health.outbox.values or self.store.spool.troubles)
         )
 
 

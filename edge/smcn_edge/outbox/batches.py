@@ -14,7 +14,7 @@ import msgspec
 from msgspec import Struct
 
 from smcn_edge.outbox.records import REPLAY_S
-from smcn_edge.outbox.store import BatchRow, Store
+from smcn_edge.outbox.spool import BatchRow, Spool
 from smcn_twin.model.ranges import Ranges
 from smcn_wire import vocabulary as names
 from smcn_wire.node import EdgeNode
@@ -65,10 +65,10 @@ Replay = Callable[[str, list[Metric]], None]
 
 
 class Batches:
-    def __init__(self, node: EdgeNode, store: Store, replay: Replay, monotonic: Callable[[], float]) -> None:
+    def __init__(self, node: EdgeNode, spool: Spool, replay: Replay, monotonic: Callable[[], float]) -> None:
         """`replay` must publish a device's historical metrics."""
-        self._node, self._store, self._replay, self._monotonic = node, store, replay, monotonic
-        self._next = store.counts.first_batch
+        self._node, self._spool, self._replay, self._monotonic = node, spool, replay, monotonic
+        self._next = spool.counts.first_batch
         self._unstored: dict[int, _Batch] = {}
         self._unstored_values = 0
         self._unconfirmed: deque[tuple[float, Ranges]] = deque()
@@ -77,7 +77,7 @@ class Batches:
     @property
     def first(self) -> int:
         """No lower number will ever be sent again."""
-        stored = (row.number for row in self._store.batches(0, 1))
+        stored = (row.number for row in self._spool.batches(0, 1))
         return next(itertools.chain(stored, self._unstored), self._next)
 
     def rewind(self) -> None:
@@ -90,7 +90,7 @@ class Batches:
 
     def add(self, device: str, metrics: Sequence[Metric], may_publish: bool = True) -> Metric | None:
         """Take a batch that fits a message. Returns its marker if it is to be published now."""
-        number, self._next, stamps = self._next, self._next + 1, self._store.stamps
+        number, self._next, stamps = self._next, self._next + 1, self._spool.stamps
         made_ms = stamps.now()
         date_ms = stamps.latest.began_ms + stamps.latest.lasted_ms
         self._unstored[number] = _Batch(device, made_ms, date_ms, metrics, self._monotonic())
@@ -113,8 +113,8 @@ class Batches:
         oldest_unstored = next(iter(self._unstored), self._next)
         for number in filter(done.__contains__, list(self._unstored)):
             self._unstored_values -= len(self._unstored.pop(number).metrics)
-        if self._store.counts.values and (stored := [s for s in done.spans if s[0] < oldest_unstored]):
-            self._store.forget_batches(stored)
+        if self._spool.counts.values and (stored := [s for s in done.spans if s[0] < oldest_unstored]):
+            self._spool.forget_batches(stored)
 
     def tick(self) -> None:
         oldest = next(iter(self._unstored.values()), None)
@@ -144,13 +144,13 @@ class Batches:
         if self._unstored:
             rows = [_row(number, batch) for number, batch in self._unstored.items()]
             self._unstored, self._unstored_values = {}, 0
-            self._store.keep_batches(rows)
+            self._spool.keep_batches(rows)
 
     def drain(self) -> bool:
         """Replay a few stored batches, oldest first. Say whether more could go at once."""
-        if not (self._store.counts.values and self._node.is_clear) or self._load[False] >= BACKLOG_WINDOW:
+        if not (self._spool.counts.values and self._node.is_clear) or self._load[False] >= BACKLOG_WINDOW:
             return False
-        rows = self._store.batches(self._sent.end_of(self._cursor), READ_AT_ONCE)
+        rows = self._spool.batches(self._sent.end_of(self._cursor), READ_AT_ONCE)
         messages: defaultdict[str, list[list[Metric]]] = defaultdict(list)
         ends_at = self._load[False] + 4 * READ_AT_ONCE
         for row in rows:
@@ -172,11 +172,11 @@ class Batches:
 
     def _unpack(self, row: BatchRow) -> list[Metric]:
         """Nothing, if it cannot be sent as it is."""
-        store, date_ms = self._store, self._store.stamps.date_ms(row.made_ms)
+        spool, date_ms = self._spool, self._spool.stamps.date_ms(row.made_ms)
         samples, check = row.samples[:-CHECK_BYTES], row.samples[-CHECK_BYTES:]
         if check != _check(row._replace(samples=samples)):
-            store.set_aside(f"batch {row.number} of {row.device[:80]} is damaged", row.samples)
-            store.forget_batches([(row.number, row.number)])
+            spool.set_aside(f"batch {row.number} of {row.device[:80]} is damaged", row.samples)
+            spool.forget_batches([(row.number, row.number)])
             return []
         metrics = [_metric(sample, date_ms) for sample in _DECODER.decode(samples)]
         if sum(map(size_of, metrics)) <= self._node.room_bytes:
@@ -187,11 +187,11 @@ class Batches:
         for piece in self._node.in_messages(metrics):
             if size_of(piece[0]) > self._node.room_bytes:
                 what = f"a value of {piece[0].name[:80]} of {row.device} is larger than the broker takes"
-                store.set_aside(what, piece[0])
+                spool.set_aside(what, piece[0])
             else:
                 pieces.append(_row(self._next, _Batch(row.device, row.made_ms, date_ms, piece, 0.0)))
                 self._next += 1
-        store.keep_batches(pieces, in_place_of=row.number)
+        spool.keep_batches(pieces, in_place_of=row.number)
         return []
 
 

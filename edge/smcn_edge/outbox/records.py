@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from smcn_edge.outbox.store import Store
+from smcn_edge.outbox.spool import Spool
 from smcn_wire import vocabulary as names
 from smcn_wire.node import EdgeNode
 from smcn_wire.payload import DataType, Metric, PayloadError, size_of
@@ -31,10 +31,10 @@ class _Lane(Struct):
 
 
 class Records:
-    def __init__(self, node: EdgeNode, store: Store, monotonic: Callable[[], float]) -> None:
+    def __init__(self, node: EdgeNode, spool: Spool, monotonic: Callable[[], float]) -> None:
         self.first_live = 1
         """The first of the live lane."""
-        self._node, self._store, self._monotonic = node, store, monotonic
+        self._node, self._spool, self._monotonic = node, spool, monotonic
         self._live, self._backlog = _Lane(512), _Lane(128)
         self._born_after, self._is_overtaking = 0, False
         self._unconfirmed: deque[tuple[float, int]] = deque()
@@ -42,7 +42,7 @@ class Records:
 
     def begin(self, may_overtake: bool) -> None:
         """Before a birth."""
-        counts = self._store.counts
+        counts = self._spool.counts
         self._born_after = counts.last
         self._is_overtaking = may_overtake and counts.last + 1 - counts.first > SHORT_BACKLOG
         self.first_live = counts.last + 1 if self._is_overtaking else counts.first
@@ -52,14 +52,14 @@ class Records:
 
     def acknowledge(self, number: int, is_live: bool) -> None:
         if not is_live:
-            self._store.acknowledge(number)
+            self._spool.acknowledge(number)
         # Otherwise it is meant for an earlier birth, and would skip records that have not arrived.
         elif self._is_overtaking:
-            self._advance(self._live, min(number, self._store.counts.last))
+            self._advance(self._live, min(number, self._spool.counts.last))
         self.send()
 
     def send(self) -> None:
-        counts = self._store.counts
+        counts = self._spool.counts
         for lane, last in ((self._live, counts.last), (self._backlog, self.first_live - 1)):
             self._advance(lane, counts.first - 1)
             while self._node.is_born and lane.sent < (end := min(last, lane.acknowledged + lane.window)):
@@ -81,7 +81,7 @@ class Records:
         self._unconfirmed.append((now, self._live.sent))
         self._advance(self._live, self._live.sent)
         while now - self._unconfirmed[0][0] > REPLAY_S:
-            self._store.acknowledge(self._unconfirmed.popleft()[1])
+            self._spool.acknowledge(self._unconfirmed.popleft()[1])
         self.send()
 
     def _advance(self, lane: _Lane, number: int) -> None:
@@ -90,23 +90,23 @@ class Records:
             lane.waits_since = self._monotonic()
 
     def _publish(self, start: int, end: int) -> None:
-        store, room = self._store, self._node.room_bytes
-        rows = {number: (made_ms, text) for number, made_ms, text in store.records(start, end)}
+        spool, room = self._spool, self._node.room_bytes
+        rows = {number: (made_ms, text) for number, made_ms, text in spool.records(start, end)}
         metrics = []
         for number in range(start, end + 1):
-            made_ms, text = rows.get(number, (store.stamps.now(), None))
-            date_ms, is_historical = store.stamps.date_ms(made_ms), number <= self._born_after
+            made_ms, text = rows.get(number, (spool.stamps.now(), None))
+            date_ms, is_historical = spool.stamps.date_ms(made_ms), number <= self._born_after
             metric = Metric(names.RECORD, DataType.STRING, text, date_ms, is_historical=is_historical)
             if fault := _fault(number, metric, room):
                 if text is not None and number not in self._set_aside:
                     self._set_aside.add(number)
-                    store.set_aside(f"record {number} {fault}", text)
+                    spool.set_aside(f"record {number} {fault}", text)
                 # The numbers must have no gap.
                 metric = Metric(names.RECORD, DataType.STRING, to_json(Record(number, None)), date_ms)
             metrics.append(metric)
-        first = Metric(names.FIRST, DataType.INT64, store.counts.first)
+        first = Metric(names.FIRST, DataType.INT64, spool.counts.first)
         for chunk in self._node.in_messages(metrics):
-            self._node.publish("NDATA", [first, *chunk], now_ms=store.stamps.today_ms())
+            self._node.publish("NDATA", [first, *chunk], now_ms=spool.stamps.today_ms())
 
 
 def _fault(number: int, metric: Metric, room_bytes: int) -> str | None:

@@ -1,8 +1,7 @@
-"""What the gateway stores: the executor's memory, the last command, records and batches of values."""
+"""Numbered records and batches of values on the disk, and which of them go when it is full."""
 
 import contextlib
 import logging
-import secrets
 import sqlite3
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -14,13 +13,9 @@ from msgspec.structs import asdict, replace
 
 from smcn_edge.outbox.disk import MB, Disk
 from smcn_edge.outbox.stamps import Boot, Stamps
-from smcn_twin.errors import InputError
-from smcn_twin.execute.floor import Memory
-from smcn_twin.model.briefing import Docket, Handbook
 from smcn_twin.model.report import Report, TroubleReport
-from smcn_twin.model.share import Share
 from smcn_wire.storage import is_disk_full
-from smcn_wire.vocabulary import Command, Record, to_json
+from smcn_wire.vocabulary import Record, to_json
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +24,9 @@ BATCHES_A_RUN = 2**32
 DROP_AT_ONCE = 200
 KEEP_AT_ONCE_BYTES = MB // 2
 MAX_SET_ASIDE_BYTES = 10 * MB
+_CAN_WAIT = {"first", "heard"}
+"""Neither is worth a write by itself: the twin ignores a record that comes twice, and a notice that changed
+nothing can be heard again."""
 
 
 # Damage can change the type of a field, and SQLite does not notice.
@@ -58,60 +56,39 @@ class BatchRow(NamedTuple):
     samples: bytes
 
 
-class Store:
-    command: Command
+class Spool:
+    """Call `resume` before anything else."""
+
     counts: Counts
     stamps: Stamps
 
-    def __init__(self, directory: Path, gateway: str, quota_mb: int = 500) -> None:
+    def __init__(self, directory: Path, quota_mb: int) -> None:
         self.troubles: list[TroubleReport] = []
-        """They join the records of the next commit."""
+        """They join the next records."""
         self.disk = Disk(directory, quota_mb, self.report)
-        self._gateway, self._rebuilds, self._is_dropping = gateway, 0, False
-        self._saved = dict(self.disk.read("SELECT key, value FROM state"))
-        self._saved_command: Command | None = None
-        if self._saved.get("gateway", gateway) != gateway:
-            self.close()
-            cause = f"belongs to gateway {self._saved['gateway']}; give each its own state directory"
-            raise InputError(self.disk.path, "", cause)
-        try:
-            self._load(self._saved)
-            if self.disk.rebuilds and not self._saved.keys() >= {"last", "first_batch"}:
-                # Numbers that the twin has seen in this life could be used again.
-                self._load({})
-        except (msgspec.DecodeError, KeyError, TypeError, ValueError) as error:
-            if not self.disk.rebuilds:
-                self.disk.rebuild(f"its state cannot be read: {error}")
-            self._load({})
-        self.counts.first_batch += BATCHES_A_RUN
-        self._saved_began_ms = self.stamps.latest.began_ms
-        try:
-            self.commit([])
-        except sqlite3.Error as error:
-            self.close()
-            raise InputError(self.disk.path, "", f"cannot be written: {error}") from None
+        self.saved: dict[str, Any] = dict(self.disk.read("SELECT key, value FROM state"))
+        """The state, as the file has it."""
+        self._rebuilds, self._is_dropping = 0, False
 
-    def commit(self, reports: Iterable[Report]) -> None:
-        """Store the reports together with the state that they describe. Does nothing if nothing is new."""
-        self._recount()
+    @property
+    def needs_recount(self) -> bool:
+        return self._rebuilds != self.disk.rebuilds
+
+    def resume(self, saved: dict[str, Any]) -> None:
+        self.counts = msgspec.convert(saved, Counts)
+        self.counts.first_batch += BATCHES_A_RUN
+        self.stamps = Stamps(
+            msgspec.json.decode(saved.get("boots", "[]"), type=list[Boot]),
+            msgspec.json.decode(saved.get("boot", "null"), type=Boot | None),
+        )
+        self._saved_began_ms = self.stamps.latest.began_ms
+
+    def append(self, reports: Iterable[Report], state: dict[str, object]) -> None:
+        """In one transaction with the state that they describe. Does nothing if nothing is new."""
         reports, self.troubles = [*self.troubles, *reports], []
         made_ms, start = self.stamps.now(), self.counts.last + 1
         rows = [(n, made_ms, to_json(Record(n, report))) for n, report in enumerate(reports, start)]
-        state: dict[str, object] = {
-            "gateway": self._gateway,
-            "memory": msgspec.json.encode(replace(self.memory, heard={})),
-            "heard": msgspec.json.encode(self.memory.heard),
-        }
-        if (command := self.command) is not (saved := self._saved_command):
-            state["command"] = msgspec.json.encode(replace(command, handbook=None, docket=None))
-            state["commanded"] = self._commanded
-            for key in ("handbook", "docket"):
-                if getattr(command, key) is not getattr(saved, key, None):
-                    state[key] = msgspec.json.encode(getattr(command, key))
-            state["boots"] = msgspec.json.encode(self.stamps.earlier)
-        # Neither is worth a write by itself: the twin ignores a record that comes twice, and a notice that
-        # changed nothing can be heard again.
-        if not rows and self._changed(state | asdict(self.counts)).keys() <= {"first", "heard"}:
+        if not rows and self._changed(state | asdict(self.counts)).keys() <= _CAN_WAIT:
             return
 
         def work(database: sqlite3.Connection, counts: Counts) -> None:
@@ -119,21 +96,6 @@ class Store:
             counts.last += len(rows)
 
         self._write(work, self._drop_oldest, state)
-        self._saved_command = self.command
-        if self._rebuilds != self.disk.rebuilds:
-            self.commit([])
-
-    def obey(self, command: Command) -> None:
-        """It is stored with the next commit."""
-        last, self._commanded = self.command, self.stamps.now()
-        self.command = replace(
-            command, handbook=command.handbook or last.handbook, docket=command.docket or last.docket
-        )
-
-    def plant_time(self) -> float:
-        """The plant clock, as it has gone on since the last command."""
-        self.stamps.now()
-        return self.command.now + self.command.clock_rate * self.stamps.age_ms(self._commanded) / 1000
 
     def keep_date(self) -> None:
         """Once the clock has been set, a power cut must not take the date of what is stored."""
@@ -201,42 +163,21 @@ class Store:
         stamps += (row.made_ms for row in self.batches(0, 1))
         return max(map(self.stamps.age_ms, stamps), default=0)
 
-    def close(self) -> None:
-        self.disk.close()
-
-    def _load(self, saved: dict[str, Any]) -> None:
-        self.memory, self.command = Memory(secrets.token_hex(6)), Command("", 0, 0, Share())
-        if saved:
-            self.memory = msgspec.json.decode(saved["memory"], type=Memory)
-            self.memory.heard = msgspec.json.decode(saved["heard"], type=dict[str, tuple[str, int]])
-            self.command = replace(
-                msgspec.json.decode(saved["command"], type=Command),
-                handbook=msgspec.json.decode(saved.get("handbook", "null"), type=Handbook | None),
-                docket=msgspec.json.decode(saved.get("docket", "null"), type=Docket | None),
-            )
-        self._commanded = int(saved.get("commanded", 0))
-        self.counts = msgspec.convert(saved, Counts)
-        self.stamps = Stamps(
-            msgspec.json.decode(saved.get("boots", "[]"), type=list[Boot]),
-            msgspec.json.decode(saved.get("boot", "null"), type=Boot | None),
-        )
-
-    def _recount(self) -> None:
-        """After a rebuild the file may lack anything, so the whole state is written again."""
-        if self._rebuilds != self.disk.rebuilds:
-            self._rebuilds, self._saved, self._saved_command = self.disk.rebuilds, {}, None
-            ((values, newest),) = self.disk.read("SELECT total(size), coalesce(max(number), 0) FROM batches")
-            ((first, last),) = self.disk.read("SELECT min(number), coalesce(max(number), 0) FROM outbox")
-            counts = self.counts
-            ((kept,),) = self.disk.read("SELECT count(*) FROM outbox WHERE number >= ?", counts.first)
-            counts.dropped += max(0, counts.last + 1 - counts.first - kept)
-            counts.dropped_values += max(0, counts.values - int(values))
-            counts.values, counts.last = int(values), max(counts.last, last)
-            counts.first = max(counts.first, first or counts.last + 1)
-            counts.first_batch = max(counts.first_batch, newest + 1)
+    def recount(self) -> None:
+        """After a rebuild the file may lack anything, so the whole state must be written again."""
+        self._rebuilds, self.saved = self.disk.rebuilds, {}
+        ((values, newest),) = self.disk.read("SELECT total(size), coalesce(max(number), 0) FROM batches")
+        ((first, last),) = self.disk.read("SELECT min(number), coalesce(max(number), 0) FROM outbox")
+        counts = self.counts
+        ((kept,),) = self.disk.read("SELECT count(*) FROM outbox WHERE number >= ?", counts.first)
+        counts.dropped += max(0, counts.last + 1 - counts.first - kept)
+        counts.dropped_values += max(0, counts.values - int(values))
+        counts.values, counts.last = int(values), max(counts.last, last)
+        counts.first = max(counts.first, first or counts.last + 1)
+        counts.first_batch = max(counts.first_batch, newest + 1)
 
     def _changed(self, state: dict[str, object]) -> dict[str, object]:
-        return {key: value for key, value in state.items() if self._saved.get(key) != value}
+        return {key: value for key, value in state.items() if self.saved.get(key) != value}
 
     def _write(
         self,
@@ -261,7 +202,7 @@ class Store:
             return counts, changed
 
         self.counts, changed = self.disk.write(whole, make_room, is_durable)
-        self._saved |= changed
+        self.saved |= changed
 
     def _drop_oldest(self) -> bool:
         return self._drop_batches(DROP_AT_ONCE) or self._drop_records()
