@@ -211,7 +211,7 @@ class Gateway:
         if self._is_stopping:
             # Nothing is stored any more, so a receipt would be for an order that is lost.
             raise RefusedError("the gateway is stopping; order again once it is back")
-        taken = self._agents.take_order(order)
+        taken = self._agents.take_order(order, self._store.order)
         self._settle()
         log.info("order %s asks for %d of %s", taken.id, taken.quantity, taken.product)
         return taken

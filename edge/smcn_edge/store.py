@@ -10,9 +10,11 @@ import msgspec
 from msgspec.structs import replace
 
 from smcn_edge.outbox.spool import Spool
+from smcn_twin.dispatch.warehouse import RefusedError
 from smcn_twin.errors import InputError
 from smcn_twin.execute.floor import Memory
 from smcn_twin.model.briefing import Docket, Handbook
+from smcn_twin.model.order import Order
 from smcn_twin.model.report import Report
 from smcn_twin.model.share import Share
 from smcn_wire.vocabulary import Command
@@ -50,6 +52,7 @@ class Store:
         if spool.needs_recount:
             spool.recount()
             self._saved_command = None
+        taken, self.memory.local_orders = self.memory.local_orders, {}
         state: dict[str, object] = {
             "gateway": self._gateway,
             "memory": msgspec.json.encode(replace(self.memory, heard={})),
@@ -62,7 +65,9 @@ class Store:
                 if getattr(command, key) is not getattr(saved, key, None):
                     state[key] = msgspec.json.encode(getattr(command, key))
             state["boots"] = msgspec.json.encode(spool.stamps.earlier)
-        spool.append(reports, state)
+        spool.append(
+            reports, state, {f"order/{name}": msgspec.json.encode(each) for name, each in taken.items()}
+        )
         self._saved_command = command
         if spool.needs_recount:
             self.commit([])
@@ -73,6 +78,17 @@ class Store:
         self.command = replace(
             command, handbook=command.handbook or last.handbook, docket=command.docket or last.docket
         )
+
+    def order(self, name: str) -> Order | None:
+        """One that was taken here, however long ago."""
+        try:
+            return (
+                msgspec.json.decode(data, type=Order)
+                if (data := self.spool.look_up(f"order/{name}"))
+                else None
+            )
+        except (msgspec.DecodeError, UnicodeDecodeError):
+            raise RefusedError(f"order {name!r} exists, and its record is damaged") from None
 
     def plant_time(self) -> float:
         """The plant clock, as it has gone on since the last command."""

@@ -11,7 +11,11 @@ from smcn_edge.settings import load_settings
 from smcn_edge.store import Store
 from smcn_twin.dispatch.warehouse import RefusedError
 from smcn_twin.errors import InputError
+from smcn_twin.model.briefing import handbook_of
 from smcn_twin.model.order import Order
+from smcn_twin.model.share import Share
+from smcn_wire.vocabulary import Command
+from twin.tests.shops import small_plant
 
 
 @pytest.mark.parametrize(
@@ -37,3 +41,22 @@ def test_a_gateway_that_is_stopping_takes_no_order(tmp_path, broker):
 
     with closing(Store(tmp_path, "g")) as store, pytest.raises(RefusedError, match="is stopping"):
         asyncio.run(order_late(store))
+
+
+def test_an_order_is_known_for_good_without_staying_in_memory(tmp_path, broker):
+    (tmp_path / "gateway.toml").write_text(f'format = 1\nid = "g"\nbroker = "{broker}"\nwarehouse = true\n')
+    settings = load_settings(tmp_path / "gateway.toml")
+
+    async def take(*orders):
+        with closing(Store(tmp_path, "g")) as store:
+            store.obey(Command("twin", 1, 1, Share(warehouse=True), handbook_of(small_plant())))
+            gateway = Gateway(settings, store)
+            names = [gateway._take_order(order).id for order in orders]
+            assert not store.memory.local_orders
+            return names[-1], store.memory.minted
+
+    orders = [Order(f"o{number}", "bracket", 1) for number in range(110)]
+    assert asyncio.run(take(*orders, orders[0])) == ("o0@g", 110)
+    assert asyncio.run(take(orders[1])) == ("o1@g", 110)
+    with pytest.raises(RefusedError, match="'o2@g' exists, with other terms"):
+        asyncio.run(take(Order("o2", "bracket", 2)))

@@ -66,8 +66,10 @@ class Spool:
         self.troubles: list[TroubleReport] = []
         """They join the next records."""
         self.disk = Disk(directory, quota_mb, self.report)
-        self.saved: dict[str, Any] = dict(self.disk.read("SELECT key, value FROM state"))
-        """The state, as the file has it."""
+        self.saved: dict[str, Any] = dict(
+            self.disk.read("SELECT key, value FROM state WHERE key NOT LIKE '/%'")
+        )
+        """The state, as the file has it. What is filed stands beside it, under keys that start with /."""
         self._rebuilds, self._is_dropping = 0, False
 
     @property
@@ -83,19 +85,29 @@ class Spool:
         )
         self._saved_began_ms = self.stamps.latest.began_ms
 
-    def append(self, reports: Iterable[Report], state: dict[str, object]) -> None:
-        """In one transaction with the state that they describe. Does nothing if nothing is new."""
+    def append(self, reports: Iterable[Report], state: dict[str, object], filed: dict[str, bytes]) -> None:
+        """In one transaction with the state that they describe. Does nothing if nothing is new.
+
+        `filed` is kept for good, and only on the disk.
+        """
         reports, self.troubles = [*self.troubles, *reports], []
         made_ms, start = self.stamps.now(), self.counts.last + 1
         rows = [(n, made_ms, to_json(Record(n, report))) for n, report in enumerate(reports, start)]
-        if not rows and self._changed(state | asdict(self.counts)).keys() <= _CAN_WAIT:
+        if not (rows or filed) and self._changed(state | asdict(self.counts)).keys() <= _CAN_WAIT:
             return
 
         def work(database: sqlite3.Connection, counts: Counts) -> None:
             database.executemany("INSERT INTO outbox VALUES (?, ?, ?)", rows)
+            for key, value in filed.items():
+                database.execute("REPLACE INTO state VALUES (?, ?)", (f"/{key}", value))
             counts.last += len(rows)
 
         self._write(work, self._drop_oldest, state)
+
+    def look_up(self, key: str) -> bytes | None:
+        """What was filed under it."""
+        rows = self.disk.read("SELECT CAST(value AS BLOB) FROM state WHERE key = ?", f"/{key}")
+        return rows[0][0] if rows else None
 
     def keep_date(self) -> None:
         """Once the clock has been set, a power cut must not take the date of what is stored."""

@@ -92,9 +92,9 @@ class Agents:
         if self.is_alone:
             bind_tag(self._floor, report)
 
-    def take_order(self, order: Order) -> Order:
+    def take_order(self, order: Order, recall: warehouse.Recall = lambda _: None) -> Order:
         """Raises RefusedError. The order is safe once the outcome of the next `settle` is stored."""
-        return warehouse.take_order(self._floor, self._routes, order)
+        return warehouse.take_order(self._floor, self._routes, order, recall)
 
     def restate(self) -> list[Report]:
         """All that the twin must know of the term, of local orders and of the parts here, in that order."""

@@ -1,6 +1,6 @@
 """The warehouse agent: it begins parts without the twin, under tickets of its own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from hashlib import sha256
 
 from msgspec.structs import replace
@@ -17,15 +17,17 @@ MAX_UNHEARD = 1000
 """Parts that the warehouse may begin before the twin has heard of any. It keeps each until then."""
 RESERVED = 200
 """So many of them are kept for orders that are taken here."""
-REMEMBERED_ORDERS = 100
 COUNT_BITS = 26
+
+Recall = Callable[[str], Order | None]
+"""Finds a local order that has left the memory for the disk."""
 
 
 class RefusedError(Exception):
     """The gateway cannot take an order. Its text is the reason."""
 
 
-def take_order(floor: Floor, routes: Routes | None, order: Order) -> Order:
+def take_order(floor: Floor, routes: Routes | None, order: Order, recall: Recall) -> Order:
     """Its id gets the gateway's name, so that it is none of the twin's. The same order twice is one."""
     if routes is None or not floor.share.warehouse:
         raise RefusedError("this gateway does not hold the warehouse, or has never heard from the twin")
@@ -36,7 +38,7 @@ def take_order(floor: Floor, routes: Routes | None, order: Order) -> Order:
     if order.due is not None and not abs(order.due) < MAX_FIGURE:
         raise RefusedError("the due time is not a number that a clock could show")
     memory, order = floor.memory, replace(order, id=f"{order.id}@{floor.gateway}")
-    if known := memory.local_orders.get(order.id):
+    if known := memory.local_orders.get(order.id) or recall(order.id):
         if known != order:
             raise RefusedError(f"order {order.id!r} exists, with other terms")
         return known
@@ -46,8 +48,6 @@ def take_order(floor: Floor, routes: Routes | None, order: Order) -> Order:
     if not 1 <= order.quantity <= room:
         raise RefusedError(f"the quantity must be at least 1, and there is room for {room} without the twin")
     memory.local_orders[order.id] = order
-    if len(memory.local_orders) > REMEMBERED_ORDERS:
-        del memory.local_orders[next(iter(memory.local_orders))]
     job = Job(order, route_key(product), is_local=True)
     for number in range(1, order.quantity + 1):
         _mint(floor, job, number)

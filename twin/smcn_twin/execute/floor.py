@@ -61,7 +61,7 @@ class Memory(Struct):
     admitted: dict[str, tuple[int, int]] = field(default_factory=dict)
     """By order: the highest number among its parts so far, and `last_admitted` at that time."""
     local_orders: dict[str, Order] = field(default_factory=dict)
-    """The latest that were taken here, so that one that comes twice is made once."""
+    """Those that were taken here, until a store files them. One that comes twice is made once."""
 
 
 class Local(Struct):
