@@ -1,4 +1,4 @@
-"""Closed orders, and the attempts and sightings of finished parts, once they have left the twin's memory."""
+"""Closed orders, the attempts of finished parts and all sightings, once they have left the twin's memory."""
 
 import sqlite3
 
@@ -17,6 +17,7 @@ CREATE TABLE sightings (
     part TEXT NOT NULL, at REAL NOT NULL, trace BLOB NOT NULL, PRIMARY KEY (part, at, trace)
 ) WITHOUT ROWID;
 """
+MAX_TRACES = 1000
 
 
 class Archive:
@@ -34,9 +35,7 @@ class Archive:
             "REPLACE INTO attempts VALUES (?, ?, ?, ?)",
             ((order, each.part.ticket, each.part.version, encode(each)) for order, each in past.attempts),
         )
-        execute(
-            "REPLACE INTO sightings VALUES (?, ?, ?)", ((t.part, t.at, encode(t)) for _, t in past.traces)
-        )
+        execute("REPLACE INTO sightings VALUES (?, ?, ?)", ((t.part, t.at, encode(t)) for t in past.traces))
 
     def booking(self, order: str) -> Booking | None:
         row = self._database.execute("SELECT booking FROM orders WHERE id = ?", (order,)).fetchone()
@@ -56,7 +55,9 @@ class Archive:
         return sorted(attempts.values(), key=lambda attempt: attempt.start)
 
     def traces(self, booking: Booking, part: str) -> list[Trace]:
-        """The same for one part's sightings."""
-        rows = self._database.execute("SELECT trace FROM sightings WHERE part = ? ORDER BY at", (part,))
-        stored = [msgspec.json.decode(data, type=Trace) for (data,) in rows]
-        return [*stored, *(each for each in booking.traces if each.part == part and each not in stored)]
+        """The same for one part's latest sightings."""
+        query = "SELECT trace FROM sightings WHERE part = ? ORDER BY at DESC LIMIT ?"
+        rows = self._database.execute(query, (part, MAX_TRACES)).fetchall()
+        stored = (msgspec.json.decode(data, type=Trace) for (data,) in reversed(rows))
+        traces = dict.fromkeys((*stored, *(each for each in booking.traces if each.part == part)))
+        return sorted(traces, key=lambda trace: trace.at)[-MAX_TRACES:]

@@ -11,6 +11,7 @@ from fastapi.testclient import TestClient
 from msgspec.json import decode
 
 from smcn_cloud.api import orders, parts, plan
+from smcn_cloud.archive import MAX_TRACES
 from smcn_cloud.clock import iso
 from smcn_cloud.journal import FORMAT, Entry, Journal
 from smcn_cloud.past import Past
@@ -96,6 +97,19 @@ def test_the_api_gives_the_same_whether_or_not_orders_have_left_memory(tmp_path,
     assert from_archive == whole
     assert whole["pages"] == [["o3", "o4", "o5"], ["o1", "o2"], ["o5"]]
     assert (whole["again"], len(whole["operations"][0]), len(whole["sightings"][0])) == ([200, 409], 2, 1)
+
+
+def test_a_part_that_lies_beside_a_reader_fills_neither_the_memory_nor_an_answer(tmp_path, history):
+    mirror = write(tmp_path, history, every=10**9)
+    booking, place = mirror.book.bookings["o5"], mirror.book.find("o5.1").part.place
+    times = range(10**6, 10**6 + MAX_TRACES + 250)
+    with closing(Journal(tmp_path)) as journal:
+        for at in times:
+            mirror.apply(Reported("hall", at, TagReport("r", place, "t5", at % 2 == 0)), at)
+            if at % 100 == 0:
+                journal.snapshot(mirror, shed(mirror), at)
+        assert len(booking.traces) == 49
+        assert [trace.at for trace in journal.archive.traces(booking, "o5.1")] == list(times[-MAX_TRACES:])
 
 
 def test_pruning_keeps_every_summary_and_all_that_the_last_two_snapshots_need(tmp_path, history):

@@ -55,7 +55,7 @@ def test_a_twin_that_is_restored_again_and_again_equals_one_that_never_stopped(s
         attempts = [each for past in archive for order, each in past.attempts if order == name]
         assert (closed.done, closed.cancelled) == (booking.done, booking.cancelled)
         assert sorted(map(repr, attempts)) == sorted(map(repr, booking.attempts))
-    traces = sorted(repr(each) for past in archive for _, each in past.traces)
+    traces = sorted(repr(each) for past in archive for each in past.traces)
     assert traces == sorted(
         repr(each) for booking in steady.book.bookings.values() for each in booking.traces
     )

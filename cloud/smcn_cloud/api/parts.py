@@ -90,7 +90,7 @@ def routes(twin: Twin) -> APIRouter:
 
     @router.get("/parts/{id:path}/sightings")
     async def sightings(id: str) -> Sightings:
-        """Also of a part that is finished."""
+        """The latest 1,000, also of a part that is finished."""
         booking = twin.booking(id.rpartition(".")[0])
         if booking is None:
             raise HTTPException(404, f"no order has a part {id!r}")

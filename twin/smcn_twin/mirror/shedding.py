@@ -10,11 +10,10 @@ RECENT_PARTS = 1000
 
 
 class Past(NamedTuple):
-    """Each attempt and trace comes with the id of its order."""
-
     bookings: list[Booking]
     attempts: list[tuple[str, Attempt]]
-    traces: list[tuple[str, Trace]]
+    """Each with the id of its order."""
+    traces: list[Trace]
 
 
 def shed(mirror: Mirror, recent: int = RECENT_PARTS) -> Past:
@@ -27,9 +26,10 @@ def shed(mirror: Mirror, recent: int = RECENT_PARTS) -> Past:
     orders, parts = {order for order, _ in book.issued.values()}, {part for _, part in book.issued.values()}
     for name, booking in list(book.bookings.items()):
         past.attempts.extend((name, each) for each in booking.attempts if each.part.ticket not in book.issued)
-        past.traces.extend((name, each) for each in booking.traces if each.part not in parts)
+        # All of them, since a part can lie beside a reader for ever.
+        past.traces.extend(booking.traces)
         booking.attempts = [each for each in booking.attempts if each.part.ticket in book.issued]
-        booking.traces = [each for each in booking.traces if each.part in parts]
+        booking.traces = []
         if not booking.is_open and name not in orders:
             past.bookings.append(book.bookings.pop(name))
     tags.bearers = {tag: each for tag, each in tags.bearers.items() if each.part.id in parts}
