@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from smcn_edge.drivers.opcua.settings import MachineSettings, OpcUaSettings, read_servers
-from smcn_edge.drivers.reader_settings import ReaderSettings, read_port, read_readers
+from smcn_edge.drivers.reader_settings import ReaderSettings, read_readers
+from smcn_edge.keys import BAUD, read_port, read_tables
 from smcn_twin.files.access import ACCESS_KEYS, Access, read_access
 from smcn_twin.files.address import DEFAULT_BROKER
 from smcn_twin.files.section import (
@@ -76,18 +77,12 @@ def load_settings(path: Path | str) -> GatewaySettings:
         host=fields["host"].id() if fields["host"].given else None,
         port=fields["port"].get(whole(0, 65535), None),
         warehouse=fields["warehouse"].get(FLAG, False),
-        ports=_ports(fields["serial"]),
+        ports=tuple(map(_port, read_tables(fields["serial"], "port"))),
         readers=read_readers(fields["reader"]),
         servers=read_servers(fields["opcua"], state),
     )
     _check_together(settings, fields)
     return settings
-
-
-def _ports(section: Section) -> tuple[PortSettings, ...]:
-    if isinstance(section.value, dict):
-        raise section.place.fault("write [[serial]], with double brackets, above each port")
-    return tuple(map(_port, section.items()))
 
 
 def _check_together(settings: GatewaySettings, fields: Mapping[str, Section]) -> None:
@@ -127,7 +122,7 @@ def _port(section: Section) -> PortSettings:
     fields = section.fields("port", "baud", "system", "cell", "location", "buffer")
     return PortSettings(
         port=read_port(fields["port"]),
-        baud=fields["baud"].get(whole(50, 20_000_000), PortSettings.baud),
+        baud=fields["baud"].get(BAUD, PortSettings.baud),
         system=fields["system"].vertex_id(),
         cell=fields["cell"].vertex_id() if fields["cell"].given else None,
         location=fields["location"].get(POINT, None),

@@ -18,6 +18,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from smcn_wire.broker import Broker
+from smcn_wire.retry import Retry
 
 log = logging.getLogger(__name__)
 
@@ -60,21 +61,16 @@ class Session(Protocol):
 
 async def keep_connected(broker: Broker, client_id: str, session: Session, asks_limit: bool = False) -> None:
     """With `asks_limit` it tries MQTT 5 first, in which a broker announces the largest packet it takes."""
-    delay_s, complaint = RETRY_S[0], ""
+    retry = Retry(*RETRY_S)
     while True:
-        began = asyncio.get_running_loop().time()
         connection, reason = await _attempt(broker, client_id, session, asks_limit)
         if connection.was_open:
-            complaint = ""
-            if asyncio.get_running_loop().time() - began > RETRY_S[1]:
-                delay_s = RETRY_S[0]
-        if reason and reason != complaint:
+            retry.forgive()
+        if reason and retry.is_news(reason):
             log.warning(
                 "%s has no connection to the broker at %s: %s; trying again", client_id, broker.url, reason
             )
-            complaint = reason
-        await asyncio.sleep(delay_s)
-        delay_s = min(2 * delay_s, RETRY_S[1])
+        await retry.pause()
 
 
 async def _attempt(

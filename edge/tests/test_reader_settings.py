@@ -2,17 +2,17 @@
 
 import pytest
 
-from smcn_edge.drivers.reader_settings import ReaderSettings, read_readers
+from smcn_edge.drivers.reader_settings import ReaderSettings
+from smcn_edge.settings import load_settings
 from smcn_twin.errors import InputError
-from smcn_twin.files.section import read_toml
 
 DOCK = '[[reader]]\nid = "dock"\nport = "tty0"\nkind = "chafon"\nplace = "warehouse"\n'
 
 
 def load(tmp_path, text):
     path = tmp_path / "gateway.toml"
-    path.write_text(f"format = 1\n{text}")
-    return read_readers(read_toml(path).fields("format", "reader")["reader"])
+    path.write_text(f"format = 1\nid = 'g'\n{text}")
+    return load_settings(path).readers
 
 
 def test_defaults_follow_the_kind_and_the_place(tmp_path):

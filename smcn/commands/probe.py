@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from smcn_bridge.messages import Status
     from smcn_edge.probe import Event, Probe
 
-MIN_BAUD, MAX_BAUD = 50, 20_000_000
 
 Line = tuple[dict[str, object], str]
 """One event, for programs and for people."""
@@ -37,6 +36,7 @@ def probe(
     """Say what is on a port, print its events, and give a gateway section to paste."""
     from smcn.commands.running import run_until_stopped
     from smcn_bridge.rfid import CODECS
+    from smcn_edge.keys import MAX_BAUD, MIN_BAUD
 
     if port.lower().startswith("opc.tcp://"):
         from smcn.commands.probe_opcua import probe_opcua

@@ -16,11 +16,11 @@ from smcn_cloud.history.chunks import Cursor
 from smcn_cloud.history.status import Status
 from smcn_twin.errors import InputError
 from smcn_twin.files.history import InfluxSettings
+from smcn_wire.retry import Retry
 
 log = logging.getLogger(__name__)
 
-RESTART_S = 1.0
-LONGEST_RESTART_S = 30.0
+RETRY_S = (1.0, 30.0)
 NICENESS = 10
 # It lowers its priority before its imports, which take a second.
 _PROGRAM = f"import os; os.nice({NICENESS}); from smcn_cloud.history.exporter import main; main()"
@@ -99,16 +99,17 @@ class Export:
                     task.cancel()
 
     async def _keep_running(self, job: Job) -> None:
-        wait_s = RESTART_S
+        retry = Retry(*RETRY_S)
         while True:
             try:
                 cause = f"exit code {await self._run_once(job)}"
             except (OSError, ValueError) as error:
                 cause = str(error)
-            wait_s = RESTART_S if self._status.influx_up else min(2 * wait_s, LONGEST_RESTART_S)
+            if self._status.influx_up:
+                retry.forgive()
             self._status.influx_up = 0
-            log.error("the export to InfluxDB has stopped (%s); it starts again in %g s", cause, wait_s)
-            await asyncio.sleep(wait_s)
+            log.error("the export to InfluxDB has stopped (%s); trying again", cause)
+            await retry.pause()
 
     async def _run_once(self, job: Job) -> int:
         pipe = asyncio.subprocess.PIPE

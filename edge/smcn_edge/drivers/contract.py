@@ -4,11 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from smcn_twin.execute.messages import Haul, Reading, Run
 from smcn_twin.model.plant import Vertex
 from smcn_twin.model.report import TagReport
 from smcn_wire.payload import Metric
+
+COUNTERS_EVERY_S = 10.0
 
 
 class Condition(Struct, frozen=True):
@@ -34,22 +37,19 @@ class Hub(Protocol):
     def attach(self, attachment: Attachment, condition: Condition) -> bool:
         """False if the gateway already has a device of that id."""
 
-    def attach_sensor(self, name: str, kind: str, metrics: Mapping[str, int | float]) -> bool:
+    def attach_sensor(self, name: str, kind: str, metrics: Mapping[str, int | float | Metric]) -> bool:
         """The same for a device that takes no commands and is no vertex, such as an RFID reader."""
 
     def sight(self, report: TagReport) -> None: ...
     def update(self, device: str, condition: Condition) -> None: ...
-    def measure(self, device: str, metrics: Mapping[str, int | float]) -> None: ...
-    def detach(self, device: str) -> None: ...
-
-
-class ServerHub(Hub, Protocol):
-    """For a device whose values have a time and a quality, and that has no boot id of its own."""
-
-    def attach_sensor(self, name: str, kind: str, metrics: Mapping[str, int | float | Metric]) -> bool: ...
-
     def measure(self, device: str, metrics: Mapping[str, int | float] | Sequence[Metric]) -> None:
         """Of a mapping, what has changed is published. Of a sequence, every member, in order."""
 
+    def detach(self, device: str) -> None: ...
+
     def last_job(self, device: str) -> int:
         """The number of the latest job that was sent to it, even before a restart; or 0."""
+
+
+def link_metrics(counters: Struct) -> dict[str, int | float]:
+    return {f"Link/{name}": count for name, count in asdict(counters).items()}

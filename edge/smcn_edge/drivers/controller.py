@@ -10,7 +10,7 @@ from msgspec.structs import asdict, replace
 
 from smcn_bridge.gateway_link import Connected, Event, GatewayLink, Lost, Rejected
 from smcn_bridge.messages import Carry, Progress, Start, State, Status, Telemetry
-from smcn_edge.drivers.contract import Attachment, Condition, Hub
+from smcn_edge.drivers.contract import COUNTERS_EVERY_S, Attachment, Condition, Hub, link_metrics
 from smcn_edge.drivers.port import Port
 from smcn_edge.settings import PortSettings
 from smcn_twin.execute import messages
@@ -19,22 +19,17 @@ from smcn_twin.model.ids import id_fault
 from smcn_twin.model.plant import Service, Vertex
 
 log = logging.getLogger(__name__)
-
-COUNTERS_EVERY_S = 10.0
 _STATES: dict[State, DeviceState] = {State.IDLE: "idle", State.BUSY: "busy", State.FAULT: "failed"}
 
 
 async def drive_controller(hub: Hub, settings: PortSettings, name: str) -> None:
     """Runs until the port fails, which raises OSError."""
-    port = await Port.open(name, settings.baud)
-    driver = _Driver(hub, settings, name, port)
-    try:
-        await driver.run()
-    finally:
+    async with await Port.open(name, settings.baud) as port:
+        driver = _Driver(hub, settings, name, port)
         try:
-            driver.detach()
+            await driver.run()
         finally:
-            await port.close()
+            driver.detach()
 
 
 class _Driver:
@@ -58,7 +53,7 @@ class _Driver:
             self._is_handling = False
             if self._controller and now >= counters_due:
                 counters_due = now + COUNTERS_EVERY_S
-                self._hub.measure(self._controller.id, self._counters())
+                self._hub.measure(self._controller.id, link_metrics(self._link.counters))
 
     def detach(self) -> None:
         if controller := self._controller:
@@ -100,7 +95,9 @@ class _Driver:
             settings.buffer if is_machine else None,
             None if is_machine else hello.capacity,
         )
-        metrics = {f"Telemetry/{channel}": math.nan for channel in hello.channels} | self._counters()
+        metrics = {f"Telemetry/{channel}": math.nan for channel in hello.channels} | link_metrics(
+            self._link.counters
+        )
         attachment = Attachment(vertex, settings.system, hello.boot_id, metrics, self._send)
         if not self._hub.attach(attachment, _condition(hello.status)):
             raise OSError(f"its controller calls itself {hello.id}, as does one on another port")
@@ -122,9 +119,6 @@ class _Driver:
         if not self._is_handling:
             self._port.write(self._link.take_output())
             self._port.wake()
-
-    def _counters(self) -> dict[str, int | float]:
-        return {f"Link/{name}": count for name, count in asdict(self._link.counters).items()}
 
 
 def _condition(status: Status, is_unwilling: bool = False) -> Condition:

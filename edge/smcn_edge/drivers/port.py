@@ -53,6 +53,12 @@ class Port:
         except (OSError, ValueError) as error:
             raise OSError(explain(error)) from None
 
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
     async def read(self, timeout_s: float) -> bytes:
         """Empty if nothing came in time. Raises OSError once the port is gone."""
         alarm = self._loop.call_later(timeout_s, self.wake)

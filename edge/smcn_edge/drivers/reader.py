@@ -4,42 +4,35 @@ import logging
 import math
 import time
 
-from msgspec.structs import asdict
-
 from smcn_bridge.rfid import CODECS
 from smcn_bridge.rfid.link import Arrived, Complained, Departed, Event, Found, ReaderLink, Silent
-from smcn_edge.drivers.contract import Hub
+from smcn_edge.drivers.contract import COUNTERS_EVERY_S, Hub, link_metrics
 from smcn_edge.drivers.port import Port
 from smcn_edge.drivers.reader_settings import ReaderSettings
 from smcn_twin.model.report import TagReport
 
 log = logging.getLogger(__name__)
 
-COUNTERS_EVERY_S = 10.0
-
 
 async def drive_reader(hub: Hub, settings: ReaderSettings, name: str) -> None:
     """Runs until the port fails, which raises OSError."""
-    port = await Port.open(name, settings.baud)
-    driver = _Driver(hub, settings, name)
-    try:
-        await driver.run(port)
-    finally:
+    async with await Port.open(name, settings.baud) as port:
+        driver = _Driver(hub, settings, name, port)
         try:
-            driver.detach()
+            await driver.run()
         finally:
-            await port.close()
+            driver.detach()
 
 
 class _Driver:
-    def __init__(self, hub: Hub, settings: ReaderSettings, name: str) -> None:
-        self._hub, self._settings, self._name = hub, settings, name
+    def __init__(self, hub: Hub, settings: ReaderSettings, name: str, port: Port) -> None:
+        self._hub, self._settings, self._name, self._port = hub, settings, name, port
         self._link = ReaderLink(CODECS[settings.kind](), time.monotonic(), settings.absence_s)
         self._is_attached = False
         self._counters_due = math.inf
 
-    async def run(self, port: Port) -> None:
-        link = self._link
+    async def run(self) -> None:
+        link, port = self._link, self._port
         while True:
             port.write(link.take_output())
             data = await port.read(min(link.deadline, self._counters_due) - time.monotonic())
@@ -48,7 +41,7 @@ class _Driver:
                 self._handle(event, now)
             if now >= self._counters_due:
                 self._counters_due = now + COUNTERS_EVERY_S
-                self._hub.measure(self._settings.id, self._counters())
+                self._hub.measure(self._settings.id, link_metrics(self._link.counters))
 
     def detach(self) -> None:
         if self._is_attached:
@@ -63,7 +56,7 @@ class _Driver:
         settings = self._settings
         match event:
             case Found():
-                if not self._hub.attach_sensor(settings.id, "reader", self._counters()):
+                if not self._hub.attach_sensor(settings.id, "reader", link_metrics(self._link.counters)):
                     raise OSError(f"the reader's id is {settings.id}, as is that of a device on another port")
                 self._is_attached, self._counters_due = True, now + COUNTERS_EVERY_S
                 log.info("%s: %s reader %s is connected", self._name, settings.kind, settings.id)
@@ -81,6 +74,3 @@ class _Driver:
     def _sight(self, event: Arrived | Departed) -> None:
         reader, is_present = self._settings, isinstance(event, Arrived)
         self._hub.sight(TagReport(reader.id, reader.place, event.tag, is_present, reader.binds))
-
-    def _counters(self) -> dict[str, int | float]:
-        return {f"Link/{name}": count for name, count in asdict(self._link.counters).items()}

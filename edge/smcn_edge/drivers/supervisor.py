@@ -8,6 +8,8 @@ from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import Protocol, TypeVar
 
+from smcn_wire.retry import Retry
+
 log = logging.getLogger(__name__)
 
 SCAN_S = 0.25
@@ -47,22 +49,19 @@ async def keep_driving(
     name: str, drive: Callable[[], Awaitable[None]], is_present: Callable[[], object] = lambda: True
 ) -> None:
     """Start the driver again, with back-off, whenever it ends. Whatever it raises stays here."""
-    loop, delay_s, complaint = asyncio.get_running_loop(), RETRY_S[0], ""
+    retry = Retry(*RETRY_S)
     while is_present():
-        began = loop.time()
         try:
             await drive()
         except Exception as error:
-            if loop.time() - began > RETRY_S[1]:
-                delay_s, complaint = RETRY_S[0], ""
-            if str(error) != complaint and is_present():
-                complaint = str(error)
+            if retry.has_lasted:
+                retry.forgive()
+            if is_present() and retry.is_news(str(error)):
                 log.warning("%s: %s; trying again", name, error, exc_info=not isinstance(error, OSError))
         if (task := asyncio.current_task()) and task.cancelling():
             # An error while cleaning up takes the place of the cancellation.
             raise asyncio.CancelledError
-        await asyncio.sleep(delay_s)
-        delay_s = min(2 * delay_s, RETRY_S[1])
+        await retry.pause()
 
 
 async def _drive_port(settings: E, name: str, drive: Driver[E]) -> None:

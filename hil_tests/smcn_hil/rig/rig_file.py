@@ -1,15 +1,15 @@
 """The rig file, which names real boards. docs/rig.md describes it."""
 
 import os
-import re
 from pathlib import Path
 from typing import Annotated
 
 from msgspec import Meta
 
 from smcn_bridge.payloads import MAX_SERVICE_ID_BYTES
+from smcn_edge.keys import BAUD, read_port
 from smcn_hil.rig.board import AT_REST, Board, Commands, Line, SwitchName
-from smcn_twin.files.section import TEXT, Section, Shape, read_toml, whole
+from smcn_twin.files.section import Section, Shape, read_toml
 
 MAX_BOARDS = 64
 
@@ -44,9 +44,7 @@ def load_rig(path: Path) -> list[Board]:
 
 def _board(section: Section) -> Board:
     fields = section.fields(*_KEYS)
-    port = fields["port"].need(TEXT)
-    if "://" not in port and not re.fullmatch(r"COM\d+", port, re.IGNORECASE):
-        port = str(fields["port"].file().absolute())
+    port = read_port(fields["port"])
     switches = {name: _switch(name, fields[name]) for name in AT_REST if fields[name].given}
     lines = [switch.name for switch in switches.values() if isinstance(switch, Line)]
     if len(set(lines)) < len(lines):
@@ -56,7 +54,7 @@ def _board(section: Section) -> Board:
     return Board(
         name=fields["name"].id(),
         port=lambda: port,
-        baud=fields["baud"].get(whole(50, 20_000_000), Board.baud),
+        baud=fields["baud"].get(BAUD, Board.baud),
         switches=switches,
         job_s=fields["job_s"].get(_SECONDS, None),
         timeout_s=fields["timeout_s"].get(_SECONDS, Board.timeout_s),

@@ -8,7 +8,7 @@ from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 
 from smcn_bridge.rfid.presence import Presence
-from smcn_edge.drivers.contract import ServerHub
+from smcn_edge.drivers.contract import Hub
 from smcn_edge.drivers.opcua.nodes import OBJECTS, Nodes, content
 from smcn_edge.drivers.opcua.settings import AutoIdSettings
 from smcn_edge.drivers.opcua.structures import ScanSettings, last_tag, pack, scanned_tag
@@ -38,7 +38,7 @@ async def readers(nodes: Nodes) -> dict[str, ua.NodeId]:
 
 
 class AutoIdReader:
-    def __init__(self, hub: ServerHub, name: str, role: AutoIdSettings, subscription: Subscription) -> None:
+    def __init__(self, hub: Hub, name: str, role: AutoIdSettings, subscription: Subscription) -> None:
         self._hub, self._name, self._role, self._subscription = hub, name, role, subscription
         self._presence = Presence(role.absence_s)
         self._scans: list[str] = []

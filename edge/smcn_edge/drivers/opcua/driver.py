@@ -7,7 +7,7 @@ from typing import Protocol
 
 from asyncua import ua
 
-from smcn_edge.drivers.contract import ServerHub
+from smcn_edge.drivers.contract import Hub
 from smcn_edge.drivers.opcua.autoid import AutoIdReader, readers
 from smcn_edge.drivers.opcua.machine import Machine
 from smcn_edge.drivers.opcua.machine_state import machines
@@ -27,7 +27,7 @@ class Device(Protocol):
     async def run(self) -> None: ...
 
 
-async def drive_server(hub: ServerHub, settings: OpcUaSettings) -> None:
+async def drive_server(hub: Hub, settings: OpcUaSettings) -> None:
     """Runs until the server is lost, which raises OSError."""
     async with open_session(settings.url, settings.security, settings.timeout_s) as client:
         nodes = await Nodes.of(client)
@@ -64,7 +64,7 @@ async def _base(nodes: Nodes, settings: OpcUaSettings) -> ua.NodeId:
     return next(iter(found.values()))
 
 
-def _device(hub: ServerHub, settings: OpcUaSettings, subscription: Subscription) -> Device:
+def _device(hub: Hub, settings: OpcUaSettings, subscription: Subscription) -> Device:
     if isinstance(settings.role, MachineSettings):
         return Machine(hub, settings, settings.role, subscription)
     if isinstance(settings.role, AutoIdSettings):
@@ -73,7 +73,7 @@ def _device(hub: ServerHub, settings: OpcUaSettings, subscription: Subscription)
 
 
 class _Sensor:
-    def __init__(self, hub: ServerHub, name: str, subscription: Subscription) -> None:
+    def __init__(self, hub: Hub, name: str, subscription: Subscription) -> None:
         self._hub, self._name, self._subscription = hub, name, subscription
 
     async def prepare(self, nodes: Nodes, base: ua.NodeId) -> None:

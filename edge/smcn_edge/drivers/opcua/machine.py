@@ -14,7 +14,7 @@ from typing import Protocol
 from asyncua import ua
 from msgspec.structs import replace
 
-from smcn_edge.drivers.contract import Attachment, Condition, ServerHub
+from smcn_edge.drivers.contract import Attachment, Condition, Hub
 from smcn_edge.drivers.opcua.handshake import Handshake
 from smcn_edge.drivers.opcua.job_control import JobControl
 from smcn_edge.drivers.opcua.machine_state import MachineState
@@ -54,7 +54,7 @@ class Jobs(Protocol):
 
 class Machine:
     def __init__(
-        self, hub: ServerHub, settings: OpcUaSettings, role: MachineSettings, subscription: Subscription
+        self, hub: Hub, settings: OpcUaSettings, role: MachineSettings, subscription: Subscription
     ) -> None:
         self._hub, self._settings, self._role, self._subscription = hub, settings, role, subscription
         self._jobs: Jobs | None = None

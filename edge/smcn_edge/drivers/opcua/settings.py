@@ -4,14 +4,13 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 from urllib.parse import urlsplit
-
-from msgspec import Meta
 
 from smcn_bridge.rfid.presence import ABSENCE_S
 from smcn_edge.drivers.opcua import mapping
 from smcn_edge.drivers.opcua.mapping import JobMapping, StateMapping
+from smcn_edge.keys import SECONDS, read_tables
 from smcn_twin.files.layout import read_service
 from smcn_twin.files.place import quoted
 from smcn_twin.files.section import BUFFER, FLAG, POINT, TEXT, Section, Shape, whole
@@ -25,7 +24,6 @@ DEFAULT_PORT = 4840
 Kind = Literal["machine", "reader", "sensor"]
 _KIND = Shape[Kind](Kind, '"machine", "reader" or "sensor"')
 _POLICY = Shape[str](Literal["Basic256Sha256", "none"], '"Basic256Sha256" or "none"')
-_SECONDS = Shape[float](Annotated[float, Meta(ge=0.2, le=3600)], "a number of seconds from 0.2 to 3600")
 _KEYS = (
     *("id", "kind", "url", "node", "telemetry", "publish_ms", "sample_ms", "timeout_s"),
     *("security", "certificates", "user", "password_file", "password_env"),
@@ -89,9 +87,7 @@ class OpcUaSettings:
 
 
 def read_servers(section: Section, state: Path) -> tuple[OpcUaSettings, ...]:
-    if isinstance(section.value, dict):
-        raise section.place.fault("write [[opcua]], with double brackets, above each device")
-    items = section.items()
+    items = read_tables(section, "device")
     if len(items) > MAX_SERVERS:
         raise section.place.fault(f"has more than the limit of {MAX_SERVERS} devices")
     return tuple(_server(item, state) for item in items)
@@ -133,7 +129,7 @@ def _server(section: Section, state: Path) -> OpcUaSettings:
         telemetry=mapping.read_telemetry(fields["telemetry"]),
         publish_ms=fields["publish_ms"].get(whole(1, 60_000), OpcUaSettings.publish_ms),
         sample_ms=fields["sample_ms"].get(whole(0, 3_600_000), OpcUaSettings.sample_ms),
-        timeout_s=fields["timeout_s"].get(_SECONDS, OpcUaSettings.timeout_s),
+        timeout_s=fields["timeout_s"].get(SECONDS, OpcUaSettings.timeout_s),
     )
 
 
@@ -186,5 +182,5 @@ def _reader(fields: Mapping[str, Section]) -> AutoIdSettings:
     return AutoIdSettings(
         place=place,
         binds=fields["binds"].get(FLAG, place == WAREHOUSE),
-        absence_s=fields["absence_s"].get(_SECONDS, ABSENCE_S),
+        absence_s=fields["absence_s"].get(SECONDS, ABSENCE_S),
     )

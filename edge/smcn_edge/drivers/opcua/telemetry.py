@@ -15,7 +15,7 @@ from asyncua.ua.status_codes import StatusCodes
 from smcn_edge.drivers.opcua.nodes import NodeMissingError, Nodes, content
 from smcn_edge.drivers.opcua.settings import OpcUaSettings
 from smcn_edge.drivers.opcua.subscription import Changes, Subscription
-from smcn_wire.payload import DataType, Metric, Quality, Value
+from smcn_wire.payload import DataType, Metric, Quality, Value, wall_ms
 
 log = logging.getLogger(__name__)
 
@@ -105,7 +105,7 @@ class Telemetry:
         self.first[name] = Metric(name, kind or DataType.DOUBLE, None, quality=Quality.BAD, status_code=code)
 
     def _on_changes(self, changes: Changes) -> None:
-        now_ms, metrics = time.time_ns() // 1_000_000, []
+        now_ms, metrics = wall_ms(), []
         for position, data in changes:
             name = self._names[position]
             if first := self.first.get(name):
