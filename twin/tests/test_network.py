@@ -15,10 +15,10 @@ from smcn_twin.network.construct import construct
 from smcn_twin.network.evaluate import evaluate, floor_of
 from smcn_twin.network.genes import draw, mend
 from smcn_twin.network.genetic import fitness_of
+from smcn_twin.network.loads import loads_of
 from smcn_twin.network.plan import plan_network
 from smcn_twin.network.problem import HOLD, OPTION, PRIORITY, RANK, problem_of
 from smcn_twin.network.routes import MAX_PATHS, NS, Routes, routes_of
-from smcn_twin.network.traffic import Transfer, carry
 from smcn_twin.schedule.problem import Stop
 from smcn_twin.schedule.search.chance import dice_of
 
@@ -213,40 +213,15 @@ def test_paths_are_the_shortest_without_loops():
             ]
 
 
-def test_carrying_agrees_with_a_plain_simulation():
-    def part(network, transfer, path, ends, number):
-        now = yield None, transfer.release_s, lambda _: 0
-        ends[number] = yield from sending(hops_of(network, path, transfer.data_mb), now, transfer.deadline_s)
-
-    for seed in range(40):
-        network, dice, ends = random_shop(seed)[0].network, Random(seed), {}
-        transfers = [
-            Transfer(
-                *dice.choices(MACHINES, k=2),
-                dice.randint(1, 2),
-                dice.randint(1, 4),
-                dice.choice([3, 9, None]),
-            )
-            for _ in range(12)
-        ]
-        found = {n: each for n, each in enumerate(carry(Routes(network), transfers).deliveries) if each}
-        simulate([part(network, transfers[n], each.path, ends, n) for n, each in found.items()], lambda _: 1)
-        assert {n: each.end_s for n, each in found.items()} == ends
-
-
-def test_congestion_and_failures_lead_to_other_paths():
+def test_loads_follow_the_paths_and_a_failure_leads_to_another():
     nodes = (Node("a", "machine"), Node("b", "machine"), Node("g", "gateway"))
     network = Network(nodes, (Link(("a", "b"), 8), Link(("a", "g"), 10), Link(("g", "b"), 10)))
-    deliveries, loads = carry(
-        routes_of(network), [Transfer("a", "b", 5, 100, 7), Transfer("a", "b", 5, 100, 6)]
-    )
-    assert deliveries == [(("a", "g", "b"), 108, 1), (("a", "b"), 105, 0)]
+    loads = loads_of(routes_of(network), [(("a", "g", "b"), 5), (("a", "b"), 5)])
     assert [(load.link, load.busy_s) for load in loads] == [("a:b", 5), ("a:g", 4), ("g:b", 4)]
     assert routes_of(network).route("a", "b", 5) == (("a", "b"), 5)
     assert routes_of(network, frozenset({"b:a"})).route("a", "b", 5) == (("a", "g", "b"), 8)
     cut = routes_of(network, frozenset({"a:b", "g"}))
     assert cut.route("a", "b", 5) is None
-    assert carry(cut, [Transfer("a", "b", 5, 0)]).deliveries == [None]
 
 
 def test_fitness_favours_the_quick_and_the_unusual():

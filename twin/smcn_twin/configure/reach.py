@@ -8,9 +8,8 @@ from smcn_twin.configure.scopes import Group
 from smcn_twin.model.itinerary import Use
 from smcn_twin.model.plant import Step
 from smcn_twin.model.shop import Demand
+from smcn_twin.network.chains import Machines, either, fastest, on_chains
 from smcn_twin.network.routes import Routes
-
-Machines = frozenset[str]
 
 
 class Narrowed(NamedTuple):
@@ -55,22 +54,18 @@ class Reach:
         holder: str | None,
     ) -> tuple[list[Machines], str | None]:
         """`source` has the data for the first step, and `holder` has it or is getting it already."""
-        chains: list[Machines] = []
-        senders, fault = frozenset([source] if source else ()), None
-        for number, targets in enumerate(machines, first):
-            reached = targets
-            if senders:
-                step = route[number - 1]
-                reached = frozenset(b for b in targets if any(self._is_good(step, a, b) for a in senders))
-                reached |= targets & {holder} if number == first else set()
-                if not reached:
-                    fault = self._fault(route, number, senders, targets)
-                    break
-            chains.append(senders := reached)
-        for n in reversed(range(len(chains) - 1)):
-            step, onward = route[first + n], chains[n + 1]
-            chains[n] = frozenset(a for a in chains[n] if any(self._is_good(step, a, b) for b in onward))
-        return chains, fault
+        before = (frozenset([source]),) if source else ()
+        start, steps = first - len(before), (*before, *machines)
+
+        def can_send(at: int, sender: str, target: str) -> bool:
+            return (start + at < first and target == holder) or self._is_good(
+                route[start + at], sender, target
+            )
+
+        chains = on_chains(steps, can_send)
+        count = len(chains)
+        fault = self._fault(route, start + count, chains[-1], steps[count]) if count < len(steps) else None
+        return chains[len(before) :], fault
 
     def _is_good(self, step: Step, source: str, target: str) -> bool:
         if not step.data_mb:
@@ -80,19 +75,14 @@ class Reach:
 
     def _fault(self, route: tuple[Step, ...], number: int, senders: Machines, targets: Machines) -> str:
         step, following = route[number - 1 : number + 1]
-        text = f"the {step.data_mb:g} MB from step {number} ({step.name}) on {_some(senders)} cannot reach "
-        text += f"step {number + 1} ({following.name}) on {_some(targets)}"
-        found = (self._routes.route(a, b, step.data_mb) for a in senders for b in targets)
-        best = min(((each.time_s, each.path) for each in found if each), default=None)
+        text = f"the {step.data_mb:g} MB from step {number} ({step.name}) on {either(senders)} cannot reach "
+        text += f"step {number + 1} ({following.name}) on {either(targets)}"
+        best = fastest(self._routes, senders, targets, step.data_mb)
         if best is None:
             return f"{text}: no path is up"
-        return f"{text} within {step.deadline_s:g} s: {' > '.join(best[1])} takes {best[0]:.4g} s"
+        return f"{text} within {step.deadline_s:g} s: {' > '.join(best.path)} takes {best.time_s:.4g} s"
 
 
 def _within(group: Group, machines: Machines) -> Group:
     planned = group.planned if group.planned and group.planned.vertex in machines else None
     return Group([use for use in group.uses if use.vertex in machines], planned, group.reached)
-
-
-def _some(machines: Machines) -> str:
-    return " or ".join(sorted(machines)[:3]) + (" or the others" if len(machines) > 3 else "")

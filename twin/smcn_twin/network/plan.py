@@ -11,9 +11,9 @@ from smcn_twin.model.plant import Plant, Product, Service, Step, Vertex
 from smcn_twin.network.evaluate import ARRIVAL, END, START
 from smcn_twin.network.flows import ports_of
 from smcn_twin.network.genetic import SIZE, Found, evolve
+from smcn_twin.network.loads import Load, loads_of
 from smcn_twin.network.problem import OPTION, RANK, Problem, problem_of
 from smcn_twin.network.routes import NEVER_NS, NS, Routes
-from smcn_twin.network.traffic import Load, loads_of
 from smcn_twin.schedule.problem import Stop
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from smcn_twin.configure.repertoire import Repertoire
 from smcn_twin.errors import InfeasibleError
 from smcn_twin.model.plant import Product
+from smcn_twin.network.chains import either, fastest, on_chains
 from smcn_twin.network.routes import NEVER_NS, NS, Routes
 
 
@@ -39,24 +40,16 @@ def stages_of(product: Product, repertoire: Repertoire, routes: Routes) -> list[
 
 def narrowed(product: Product, stages: list[Stage], routes: Routes) -> list[Stage]:
     """With only the machines that are on such a chain. Raises InfeasibleError if there is no chain."""
-    stages = list(stages)
-    for at in range(1, len(stages)):
-        before, stage = stages[at - 1 : at + 1]
-        offers = {
-            b: o
-            for b, o in stage.offers.items()
-            if any(_in_time(before, a, b, routes) for a in before.offers)
-        }
-        if not offers:
-            raise InfeasibleError(_fault(product, at, before, stage, routes))
-        stages[at] = stage._replace(offers=offers)
-    for at in reversed(range(len(stages) - 1)):
-        stage, after = stages[at : at + 2]
-        offers = {
-            a: o for a, o in stage.offers.items() if any(_in_time(stage, a, b, routes) for b in after.offers)
-        }
-        stages[at] = stage._replace(offers=offers)
-    return stages
+    chains = on_chains(
+        [stage.offers for stage in stages], lambda at, a, b: _in_time(stages[at], a, b, routes)
+    )
+    kept = [
+        stage._replace(offers={name: offer for name, offer in stage.offers.items() if name in machines})
+        for stage, machines in zip(stages, chains, strict=False)
+    ]
+    if len(kept) < len(stages):
+        raise InfeasibleError(_fault(product, len(kept), kept[-1], stages[len(kept)], routes))
+    return kept
 
 
 def _in_time(stage: Stage, source: str, target: str, routes: Routes) -> bool:
@@ -72,29 +65,23 @@ def _fault(product: Product, number: int, stage: Stage, after: Stage, routes: Ro
     text += " is impossible to deliver" + (f" within {step.deadline_s:g} s" if step.deadline_s else "")
     if any(earlier.data_mb for earlier in product.route[: number - 1]):
         text += " from the machines that the earlier transfers can reach in time"
-
-    def fastest(among: Routes) -> tuple[float, tuple[str, ...]] | None:
-        found = (among.route(a, b, stage.data_mb) for a in stage.offers for b in after.offers)
-        return min(((route.time_s, route.path) for route in found if route), default=None)
-
-    best, whole = fastest(routes), fastest(Routes(routes.network))
+    best, whole = (
+        fastest(among, stage.offers, after.offers, stage.data_mb)
+        for among in (routes, Routes(routes.network))
+    )
     if whole is None:
-        return f"{text}: no links lead from {_some(stage)} to {_some(after)}"
+        return f"{text}: no links lead from {either(stage.offers)} to {either(after.offers)}"
     causes = []
     if best:
-        time_s, path = best
+        path, time_s = best
         slowest = min((routes.network.link[hop] for hop in pairwise(path)), key=lambda link: link.mbit_s)
         causes.append(
             f"the fastest path, {' > '.join(path)}, takes {time_s:.9g} s, "
             f"and its slowest link is {slowest.id} at {slowest.mbit_s:g} Mbit/s"
         )
-    if best is None or whole[0] * NS <= stage.deadline_ns:
-        lost = next((hop for hop in pairwise(whole[1]) if hop not in routes.channel), None)
+    if best is None or whole.time_s * NS <= stage.deadline_ns:
+        lost = next((hop for hop in pairwise(whole.path) if hop not in routes.channel), None)
         if lost:
             node = next((name for name in lost if name in routes.down), None)
             causes.insert(0, f"{node or 'link ' + routes.network.link[lost].id} is down")
     return f"{text}: {'; '.join(causes)}" + ("" if best else ", and no other path is left")
-
-
-def _some(stage: Stage) -> str:
-    return " or ".join(list(stage.offers)[:3]) + (" or the others" if len(stage.offers) > 3 else "")
