@@ -69,7 +69,7 @@ class FileShop:
             )
         except StrandedError as error:
             raise InfeasibleError(self._stranded(error.op, slots[error.op], incident)) from None
-        repairs = tuple(replace(repair, machine=int(repair.machine) + first) for repair in outcome.repairs)
+        repairs = tuple(replace(repair, machine=repair.machine + first) for repair in outcome.repairs)
         after = replace(self._timetable(outcome.schedule), repairs=repairs)
         down = len(failures) - sum(repair.end <= after.makespan for repair in repairs)
         intact = integrity(len(self.machines), len(self.machines) - down)

@@ -33,7 +33,9 @@ class Planner:
         plan = self.draft(shop, previous, reasons, next(repair_orders(shop)))
         return checked(shop, compared(shop, replace(plan, causes=tuple(causes)), previous))
 
-    def draft(self, shop: Shop, previous: Plan, causes: Sequence[Cause], repairs: Sequence[Repair]) -> Plan:
+    def draft(
+        self, shop: Shop, previous: Plan, causes: Sequence[Cause], repairs: Sequence[Repair[str]]
+    ) -> Plan:
         """Not yet checked. Without a cause, each service of `previous` that can stay does."""
         itineraries, blocked, scope = configure_shop(shop, self.repertoire(shop), previous, causes, repairs)
         sequencing = {(op.ticket, op.step): op.start for op in previous.operations if previous.is_searched}

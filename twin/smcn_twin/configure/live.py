@@ -36,7 +36,11 @@ class _Offer(NamedTuple):
 
 
 def configure_shop(
-    shop: Shop, repertoire: Repertoire, previous: Plan, causes: Sequence[Cause], repairs: Sequence[Repair]
+    shop: Shop,
+    repertoire: Repertoire,
+    previous: Plan,
+    causes: Sequence[Cause],
+    repairs: Sequence[Repair[str]],
 ) -> Configuration:
     """A machine under repair can be chosen, and its repair counts as waiting."""
     pass_ = _Pass(shop, repertoire, previous, Focus(shop.plant, causes), repairs)
@@ -46,7 +50,7 @@ def configure_shop(
 
 class _Pass:
     def __init__(
-        self, shop: Shop, repertoire: Repertoire, previous: Plan, focus: Focus, repairs: Sequence[Repair]
+        self, shop: Shop, repertoire: Repertoire, previous: Plan, focus: Focus, repairs: Sequence[Repair[str]]
     ) -> None:
         self._shop, self._plant, self._repertoire, self._focus = shop, shop.plant, repertoire, focus
         self.blocked = {demand.part.ticket: demand.obstacle for demand in shop.demands if demand.obstacle}

@@ -1,6 +1,6 @@
 """Who does what, and in which order. Times are forecasts, in seconds on the plant clock."""
 
-from typing import Literal
+from typing import Generic, Literal, TypeVar
 
 from msgspec import Struct
 
@@ -10,6 +10,8 @@ Scope = Literal["cell", "system", "plant"]
 SCOPES: tuple[Scope, ...] = ("cell", "system", "plant")
 
 
+Machine = TypeVar("Machine", bound=int | str, covariant=True)
+"""A plant names its machines, and a .fjs file numbers them."""
 BEYOND_CAPS = "no choice of the online services keeps the part within its caps"
 RESERVED = "every machine that is available for step {} ({}) is reserved for another order"
 OWN_WAY = "; a new part could go another way"
@@ -62,8 +64,8 @@ class Transfer(Struct, frozen=True, array_like=True):
         return self.path[-1]
 
 
-class Repair(Struct, frozen=True):
-    machine: str
+class Repair(Struct, Generic[Machine], frozen=True):
+    machine: Machine
     start: float
     end: float
 
@@ -98,7 +100,7 @@ class Plan(Struct, frozen=True):
     moves: tuple[Move, ...] = ()
     blocked: dict[int, str] = {}
     """By ticket: why the plan does not take that part to its end, or not before a repair."""
-    repairs: tuple[Repair, ...] = ()
+    repairs: tuple[Repair[str], ...] = ()
     """The advice: the failed machines whose repair time is known, in the order in which to repair them."""
     recovery: Recovery | None = None
     """None while nothing has failed."""

@@ -20,7 +20,7 @@ from smcn_twin.schedule.wires import Wires
 
 
 def list_schedule(
-    shop: Shop, itineraries: Sequence[Itinerary], repairs: Sequence[Repair], sequencing: Sequencing
+    shop: Shop, itineraries: Sequence[Itinerary], repairs: Sequence[Repair[str]], sequencing: Sequencing
 ) -> tuple[list[Operation], list[Move], list[Transfer]]:
     """Operations and moves in the order of their start, those under way first."""
     firsts, ranked = make_tasks(itineraries, sequencing)
@@ -44,7 +44,7 @@ class _Run:
         self._woken_places: list[Place] = []
         self._woken_vehicles: set[Vehicle] = set()
 
-    def begin(self, firsts: Sequence[Task], repairs: Sequence[Repair]) -> None:
+    def begin(self, firsts: Sequence[Task], repairs: Sequence[Repair[str]]) -> None:
         for demand in self._shop.demands:
             for name in demand.part.slots:
                 self._place(name).room -= 1
@@ -254,7 +254,7 @@ class _WiredRun(_Run):
         self._wires = wires
         self._data_at: dict[Task, float] = {}
 
-    def begin(self, firsts: Sequence[Task], repairs: Sequence[Repair]) -> None:
+    def begin(self, firsts: Sequence[Task], repairs: Sequence[Repair[str]]) -> None:
         unsent = []
         for task in firsts:
             if task.use and (data := task.itinerary.demand.data):

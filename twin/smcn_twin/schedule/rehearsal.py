@@ -11,7 +11,7 @@ from smcn_twin.model.plant import Kpis
 from smcn_twin.model.shop import Outage, Shop
 from smcn_twin.schedule.check import violations
 from smcn_twin.schedule.merit import deadline
-from smcn_twin.schedule.timetable import Haul, Repair, Slot, Timetable
+from smcn_twin.schedule.timetable import Haul, Slot, Timetable
 
 
 def timetable_of(shop: Shop, plan: Plan) -> Timetable:
@@ -38,7 +38,7 @@ def timetable_of(shop: Shop, plan: Plan) -> Timetable:
             )
             for m in plan.moves
         ),
-        tuple(Repair(repair.machine, repair.start, repair.end) for repair in plan.repairs),
+        plan.repairs,
     )
 
 

@@ -8,7 +8,7 @@ from smcn_twin.model.shop import Shop
 from smcn_twin.schedule.resilience import repair_plans
 
 
-def repair_orders(shop: Shop) -> Iterator[tuple[Repair, ...]]:
+def repair_orders(shop: Shop) -> Iterator[tuple[Repair[str], ...]]:
     """First, what has begun and then the shortest; after that, each other way open to the crews."""
     known = {name: each for name, each in shop.outages.items() if each.repair_s is not None}
     begun = sorted(
@@ -21,13 +21,13 @@ def repair_orders(shop: Shop) -> Iterator[tuple[Repair, ...]]:
     seen = {frozenset(first)}
     # With one crew, the plans are simply the orders.
     for order in repair_plans(times_s, 1, 0.0) if len(known) > (shop.plant.crews or len(known)) else ():
-        repairs = _crewed(shop, [*fixed, *(str(repair.machine) for repair in order)])
+        repairs = _crewed(shop, [*fixed, *(repair.machine for repair in order)])
         if frozenset(repairs) not in seen:
             seen.add(frozenset(repairs))
             yield repairs
 
 
-def _crewed(shop: Shop, order: Iterable[str]) -> tuple[Repair, ...]:
+def _crewed(shop: Shop, order: Iterable[str]) -> tuple[Repair[str], ...]:
     """A repair that has begun goes on, unless its crew is given to another machine."""
     crews, repairs = shop.plant.crews or len(shop.outages), []
     free_at = [shop.now] * crews

@@ -4,11 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from heapq import heapreplace
 from itertools import permutations
 from math import exp, isfinite
-from typing import TypeVar
 
-from smcn_twin.schedule.timetable import Name, Repair
-
-K = TypeVar("K", bound=Name)
+from smcn_twin.model.plan import Machine, Repair
 
 MAX_PERMUTED = 5
 MAX_REPAIR_PLANS_BEYOND = 24
@@ -37,7 +34,9 @@ def corrected_resilience(resilience: float, integrity: float) -> float:
     return resilience * integrity
 
 
-def repair_plans(repair_times: Mapping[K, float], crews: int | None, at: float) -> Iterator[list[Repair]]:
+def repair_plans(
+    repair_times: Mapping[Machine, float], crews: int | None, at: float
+) -> Iterator[list[Repair[Machine]]]:
     """The distinct ways to repair these machines from time `at`, beginning with shortest first.
 
     A crew takes the next machine as soon as it is free, and None is a crew for each. An infinite repair is
@@ -62,7 +61,7 @@ def repair_plans(repair_times: Mapping[K, float], crews: int | None, at: float) 
             yield plan
 
 
-def _orders(order: list[K]) -> Iterator[Sequence[K]]:
+def _orders(order: list[Machine]) -> Iterator[Sequence[Machine]]:
     if len(order) <= MAX_PERMUTED:
         yield from permutations(order)
     else:

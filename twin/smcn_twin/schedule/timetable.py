@@ -2,7 +2,10 @@
 
 from msgspec import Struct
 
+from smcn_twin.model import plan
+
 Name = int | str
+Repair = plan.Repair[Name]
 
 
 class Slot(Struct, frozen=True, omit_defaults=True):
@@ -29,12 +32,6 @@ class Haul(Struct, frozen=True):
     target: str
     start: float
     loaded: float
-    end: float
-
-
-class Repair(Struct, frozen=True):
-    machine: Name
-    start: float
     end: float
 
 

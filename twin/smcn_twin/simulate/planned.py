@@ -15,7 +15,9 @@ from smcn_twin.simulate.world import World
 class Rescheduler(Planner):
     """A part keeps the services that it was first given, unless one is down and nobody knows for how long."""
 
-    def draft(self, shop: Shop, previous: Plan, causes: Sequence[Cause], repairs: Sequence[Repair]) -> Plan:
+    def draft(
+        self, shop: Shop, previous: Plan, causes: Sequence[Cause], repairs: Sequence[Repair[str]]
+    ) -> Plan:
         return super().draft(shop, previous, (), repairs)
 
 

@@ -8,13 +8,13 @@ from typing import Literal, NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
+from smcn_twin.model.plan import Repair
 from smcn_twin.schedule.decode import routes_of, schedule_of
 from smcn_twin.schedule.problem import Ints, Problem, Schedule, Stop
 from smcn_twin.schedule.recovery.remainder import Remainder, StrandedError
 from smcn_twin.schedule.recovery.settle import sequence_of, settle
 from smcn_twin.schedule.resilience import repair_plans
 from smcn_twin.schedule.solve import solve
-from smcn_twin.schedule.timetable import Repair
 
 Strategy = Literal["dual", "repair", "reschedule"]
 
@@ -29,14 +29,14 @@ CANDIDATE_ITERATIONS = 100
 
 class Outcome(Struct, frozen=True, eq=False):
     schedule: Schedule
-    repairs: list[Repair]
+    repairs: list[Repair[int]]
     moved: int
 
 
 class _Candidate(NamedTuple):
     """One order of repairs, the remainder as it leaves it, and the best plan found for that so far."""
 
-    repairs: list[Repair]
+    repairs: list[Repair[int]]
     problem: Problem
     schedule: Schedule | None
 
@@ -96,11 +96,11 @@ def recover(
     return Outcome(rest.joined(best.schedule), best.repairs, int(_rank(rest, best)[2]))
 
 
-def _waiting(rest: Remainder, sequence: Ints, repairs: list[Repair]) -> _Candidate:
+def _waiting(rest: Remainder, sequence: Ints, repairs: list[Repair[int]]) -> _Candidate:
     """The old plan, delayed by these repairs. There is none if it uses a lost machine."""
     available = rest.problem.available.copy()
     for repair in repairs:
-        available[int(repair.machine)] = max(available[int(repair.machine)], repair.end)
+        available[repair.machine] = max(available[repair.machine], repair.end)
     problem = replace(rest.problem, available=available)
     if (rest.planned.option < 0).any():
         return _Candidate(repairs, problem, None)
