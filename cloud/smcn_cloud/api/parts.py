@@ -11,7 +11,7 @@ from smcn_twin.mirror import decisions
 from smcn_twin.mirror.book import Trace, Tracked
 from smcn_twin.mirror.events import TagBound
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.model.part import PartState
+from smcn_twin.model.part import PartState, order_in
 
 
 class SightingView(BaseModel):
@@ -91,7 +91,7 @@ def routes(twin: Twin) -> APIRouter:
     @router.get("/parts/{id:path}/sightings")
     async def sightings(id: str) -> Sightings:
         """The latest 1,000, also of a part that is finished."""
-        booking = twin.booking(id.rpartition(".")[0])
+        booking = twin.booking(order_in(id))
         if booking is None:
             raise HTTPException(404, f"no order has a part {id!r}")
         return Sightings(sightings=list(map(_sighting, twin.journal.archive.traces(booking, id))))

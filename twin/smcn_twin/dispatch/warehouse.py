@@ -11,7 +11,7 @@ from smcn_twin.execute.floor import Floor
 from smcn_twin.model.briefing import route_key
 from smcn_twin.model.ids import WAREHOUSE, id_fault
 from smcn_twin.model.order import OVERBOOKING, Order
-from smcn_twin.model.part import Job, Part
+from smcn_twin.model.part import Job, Part, part_id
 
 MAX_UNHEARD = 1000
 """Parts that the warehouse may begin before the twin has heard of any. It keeps each until then."""
@@ -90,6 +90,6 @@ def _mint(floor: Floor, job: Job, number: int) -> None:
     memory = floor.memory
     memory.minted += 1
     origin = int.from_bytes(sha256(memory.life.encode()).digest()[:4]) >> 5
-    part = Part(f"{job.order.id}.{number}", -((origin << COUNT_BITS) + memory.minted), job=job)
+    part = Part(part_id(job.order.id, number), -((origin << COUNT_BITS) + memory.minted), job=job)
     floor.admit(part)
     memory.unheard[part.ticket] = memory.parts.get(part.ticket, part)

@@ -60,7 +60,7 @@ class Part(Struct, frozen=True, omit_defaults=True):
 
     @property
     def order(self) -> str:
-        return self.id.rpartition(".")[0]
+        return order_in(self.id)
 
     @property
     def number(self) -> int:
@@ -79,6 +79,14 @@ class Part(Struct, frozen=True, omit_defaults=True):
         if self.leg is None:
             return (self.place,)
         return (self.leg.target,) if self.state == "carried" else (self.place, self.leg.target)
+
+
+def part_id(order: str, number: int) -> str:
+    return f"{order}.{number}"
+
+
+def order_in(part_id: str) -> str:
+    return part_id.rpartition(".")[0]
 
 
 def precedence(part: Part) -> tuple[bool, float, int]:

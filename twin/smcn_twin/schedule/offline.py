@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from smcn_twin.errors import InfeasibleError
 from smcn_twin.improver import Search, improve
 from smcn_twin.model.order import Order
-from smcn_twin.model.part import Part
+from smcn_twin.model.part import Part, part_id
 from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.plant import Plant
 from smcn_twin.model.shop import Demand, Outage, Shop
@@ -114,7 +114,7 @@ class _Effort:
 
 def starting_shop(plant: Plant, orders: Sequence[Order]) -> Shop:
     ordered = sorted(orders, key=lambda order: order.precedence)
-    parts = [(f"{order.id}.{number + 1}", order) for order in ordered for number in range(order.quantity)]
+    parts = [(part_id(order.id, number + 1), order) for order in ordered for number in range(order.quantity)]
     demands = tuple(
         Demand(Part(name, ticket), plant.products[order.product], due=order.due, urgent=order.urgent)
         for ticket, (name, order) in enumerate(parts)

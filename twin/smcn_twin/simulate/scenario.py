@@ -12,8 +12,10 @@ from smcn_twin.dispatch.policies import Policy
 from smcn_twin.dispatch.routes import Routes
 from smcn_twin.errors import InfeasibleError, InputError
 from smcn_twin.model.briefing import handbook_of, route_key
+from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.negotiation import Negotiation
 from smcn_twin.model.order import Order
+from smcn_twin.model.part import order_in
 from smcn_twin.model.plant import Plant
 from smcn_twin.simulate.device import Device
 from smcn_twin.simulate.site import Site
@@ -130,7 +132,7 @@ def play(scenario: Scenario, seed: int, site: Site, place: Callable[..., Sequenc
             f"with seed {seed}, {missing} of {count} parts are never finished; "
             "a step or a move has no device that stays up for long enough"
         )
-    dues = ((at, placed[part.rpartition(".")[0]].due) for part, at in site.finished.items())
+    dues = ((at, placed[order_in(part)].due) for part, at in site.finished.items())
     late_s = [at - due for at, due in dues if due is not None and at > due]
     return Run(Result(sum(late_s, 0.0), len(late_s), site.now - began), site, placed)
 
@@ -163,7 +165,7 @@ class _Outages:
 
 def _horizon_s(scenario: Scenario, orders: Sequence[Order]) -> float:
     plant, routes = scenario.plant, Routes(handbook_of(scenario.plant))
-    places = [name for name, vertex in plant.vertices.items() if vertex.is_device] + ["warehouse"]
+    places = [name for name, vertex in plant.vertices.items() if vertex.is_device] + [WAREHOUSE]
     move_s = 2 * max(plant.travel_s(a, b) for a in places for b in places)
     move_s += max((service.kpis.time_s for service in routes.rides.values()), default=0.0)
     work_s = sum(
