@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,6 +10,7 @@ from msgspec.structs import replace
 
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.twin import Twin
+from smcn_twin.cores import cores
 from smcn_twin.improver import improve
 from smcn_twin.mirror import decisions
 from smcn_twin.mirror.appraisal import appraise
@@ -117,7 +117,7 @@ class Planning:
     def _search(self, shop: Shop, plan: Plan) -> Plan | None:
         outdated = self._twin.outdated
         # One core is left to the event loop.
-        workers = max(1, (os.cpu_count() or 1) - 1)
+        workers = max(1, cores() - 1)
 
         def search(problem: Problem, warm: Schedule, share: float) -> Schedule:
             stop = Stop(seconds=share * shop.plant.search_s)

@@ -1,6 +1,5 @@
 """`smcn simulate`: policies and planners side by side, on the same seeds."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ from smcn.commands import scenario_options as options
 from smcn.commands.output import JsonFlag, print_json
 from smcn.commands.shop_options import Start, moment, number
 from smcn.commands.timetable_output import check_outputs, print_columns, write_file
+from smcn_twin.cores import cores
 from smcn_twin.errors import InputError
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def simulate(
     known: list[Contender] = [*get_args(PolicyName), "twin", "reschedule"]
     names = list(dict.fromkeys(one_of("--policy", name.strip(), known) for name in policy.split(",")))
     numbers = _seeds(seeds)
-    most = whole("--workers", number("--workers", workers or str(os.cpu_count() or 1), int), 1, 1024)
+    most = whole("--workers", number("--workers", workers or str(cores()), int), 1, 1024)
     check_outputs([chart], [plant, orders, weights])
     shop = options.open_plant(plant or TEST_BED)
     if weights:

@@ -1,6 +1,5 @@
 """Where the trials of a study run: on local cores, or on a Dask cluster."""
 
-import os
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from smcn.scheduling.study import Case, Setting, Trial, run_trial
+from smcn_twin.cores import cores
 from smcn_twin.errors import InputError
 
 Runner = Callable[[Setting, Sequence[Trial]], Iterator[Case]]
@@ -20,7 +20,7 @@ CLUSTER_TIMEOUT_S = 10
 @contextmanager
 def local_runner() -> Iterator[Runner]:
     """Threads are enough, since the kernels release the interpreter lock."""
-    pool = ThreadPoolExecutor(os.cpu_count())
+    pool = ThreadPoolExecutor(cores())
     try:
         yield lambda setting, trials: pool.map(partial(run_trial, setting), trials)
     finally:

@@ -1,6 +1,5 @@
 """The way in to the schedulers."""
 
-import os
 import threading
 from collections.abc import Callable
 from itertools import chain
@@ -8,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from smcn_twin.cores import cores
 from smcn_twin.schedule.piolc import solve_piolc
 from smcn_twin.schedule.problem import Problem, Schedule, Solver, Stop
 from smcn_twin.schedule.search.bound import lower_bound
@@ -62,7 +62,7 @@ def solve(
     if stop.iterations != 0 and not is_over():
         bound = lower_bound(problem, shop, plan.nodes)
         if not meets(cost_of(shop, plan), bound.cost):
-            workers = workers or (_cores() if stop.iterations is None else REPEATABLE_WORKERS)
+            workers = workers or (cores() if stop.iterations is None else REPEATABLE_WORKERS)
             walkers = [Walker(problem, shop, plan, bound, dice_of(seed, index)) for index in range(workers)]
             plan, iterations = race(walkers, stop.iterations, is_over)
     return _schedule(problem, shop, plan, iterations)
@@ -74,10 +74,6 @@ def warm_up(solver: Solver = "tabu") -> None:
     problem = Problem(steps, steps, zeros, ones, np.zeros(1), 0 * ones, ones, ones, zeros, goal="tardiness")
     warm = Schedule(steps[:3], ones, 0.0, 0.0)
     solve(problem, Stop(iterations=100), clock=float, warm=warm, solver=solver, workers=1)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _check_warm(problem: Problem, warm: Schedule) -> None:
