@@ -8,6 +8,7 @@ from typing import NamedTuple
 import msgspec
 
 from smcn_cloud.archive import SCHEMA, Archive
+from smcn_cloud.history.chunks import JOURNAL
 from smcn_twin.errors import InputError
 from smcn_twin.mirror.events import Event
 from smcn_twin.mirror.saving import restore, save
@@ -40,7 +41,7 @@ SNAPSHOT_EVENTS, SNAPSHOT_BYTES = 10_000, 20 * 2**20
 """Either one calls for the next snapshot, so a start applies no more than about that."""
 PRUNE_AT_ONCE = 20
 
-_DECODER: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
+DECODER: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
 
 
 class Entry(NamedTuple):
@@ -53,7 +54,7 @@ class Entry(NamedTuple):
 
 class Journal:
     def __init__(self, directory: Path) -> None:
-        self.path = directory / "journal.sqlite"
+        self.path = directory / JOURNAL
         self._lock = lock_state(self.path)
         try:
             self._database = open_database(self.path, APPLICATION_ID, FORMATS)
@@ -93,7 +94,7 @@ class Journal:
         for number, at, text in self._database.execute(query, (after_id,)):
             self._bytes_since += len(text)
             try:
-                yield _DECODER.decode(text), at
+                yield DECODER.decode(text), at
             except msgspec.DecodeError as error:
                 raise InputError(self.path, f"event {number}", f"cannot be read: {error}") from None
 

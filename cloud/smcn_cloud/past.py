@@ -1,19 +1,16 @@
 """The twin as it was, rebuilt from the journal on a connection of its own."""
 
 import json
-import sqlite3
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
-from smcn_cloud.history.pace import Pace
-from smcn_twin.mirror.events import Event
+from smcn_cloud.history.chunks import open_to_read
+from smcn_cloud.journal import DECODER
+from smcn_cloud.pace import Pace
 from smcn_twin.mirror.saving import restore
 from smcn_twin.mirror.state import Mirror
 
-_DECODER: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
 NEAR_EVENTS = 20
 _OF_PLANS = "kind IN ('plan', 'kpis')"
 _VERSION = "json_extract(summary, '$.version')"
@@ -27,9 +24,7 @@ class Past:
     """For one thread at a time. A mirror that it gives is good until the next call."""
 
     def __init__(self, journal: Path, is_planning: Callable[[], bool]) -> None:
-        self._database = sqlite3.connect(
-            f"{journal.absolute().as_uri()}?mode=ro", uri=True, check_same_thread=False
-        )
+        self._database = open_to_read(journal)
         self._pace = Pace(is_planning)
         self._mirror, self._applied = Mirror(), 0
 
@@ -64,9 +59,8 @@ class Past:
             {"applied": applied, "wanted": event_id},
         )
         for at, text in rows:
-            mirror.apply(_DECODER.decode(text), at)
-            if self._pace.is_due:
-                self._pace.give_way_in_thread()
+            mirror.apply(DECODER.decode(text), at)
+            self._pace.give_way_in_thread()
         self._mirror, self._applied = mirror, event_id
         return mirror
 

@@ -14,9 +14,9 @@ from smcn_cloud.history.arrival import date, read_batches
 from smcn_cloud.history.chunks import FILE
 from smcn_cloud.history.intake import GATEWAY_BYTES
 from smcn_cloud.history.ledger import MAX_DEVICES, MAX_METRICS
-from smcn_cloud.history.pace import Pace
 from smcn_cloud.history.service import History
 from smcn_cloud.history.store import Store
+from smcn_cloud.pace import Pace
 from smcn_twin.files.history import HistorySettings
 from smcn_wire.payload import PayloadError, decode, wall_ms
 from smcn_wire.vocabulary import BATCH

@@ -16,8 +16,8 @@ from pydantic import BaseModel, Field
 from smcn_cloud.clock import iso
 from smcn_cloud.history import reading
 from smcn_cloud.history.chunks import FILE, JOURNAL, Sample, is_damaged, open_to_read
-from smcn_cloud.history.pace import Pace
 from smcn_cloud.history.service import History
+from smcn_cloud.pace import Pace
 from smcn_wire.payload import Quality, wall_ms
 
 HOUR_MS = 3_600_000
@@ -135,8 +135,7 @@ def routes(history: History) -> APIRouter:
                 return body | {"step_s": step_ms / 1000, "is_sampled": scan.is_sampled}
             samples, next_ms = scan.samples(limit)
             for at_ms, sample in samples:
-                if pace.is_due:
-                    pace.give_way_in_thread()
+                pace.give_way_in_thread()
                 series[sample.series]["points"].append(_point(at_ms, sample))
             if next_ms is not None:
                 body["next"] = {"start": _iso(next_ms), "end": _iso(end_ms)}
@@ -152,8 +151,7 @@ def routes(history: History) -> APIRouter:
             span = _span(start, end, _plant_now_ms(journal))
             step_ms, points = reading.step_for(*span, trend), defaultdict(list)
             for name, at_ms, step in reading.kpi_trend(journal, *span, step_ms):
-                if pace.is_due:
-                    pace.give_way_in_thread()
+                pace.give_way_in_thread()
                 points[name].append(_step(at_ms, step))
             series = [{"metric": name, "points": steps} for name, steps in points.items()]
             return {"series": series, "step_s": step_ms / 1000}

@@ -11,7 +11,7 @@ from smcn_cloud.summary import cause_of
 from smcn_cloud.twin import Twin
 from smcn_twin.mirror.book import Attempt, Booking, Tracked
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.model.plan import Move, Operation, Scope
+from smcn_twin.model.plan import Move, Operation, Plan, Scope
 
 
 class OperationView(BaseModel):
@@ -98,12 +98,16 @@ def plan_view(
         solve_ms=mirror.solve_ms,
         now=iso(now),
         moved=plan.moved,
-        repairs=[RepairView(machine=r.machine, start=iso(r.start), end=iso(r.end)) for r in plan.repairs],
+        repairs=repair_views(plan),
         resilience=plan.recovery.resilience if plan.recovery else None,
         integrity=plan.recovery.integrity if plan.recovery else None,
         operations=operations,
         moves=_moves(plan.moves, tracked),
     )
+
+
+def repair_views(plan: Plan) -> list[RepairView]:
+    return [RepairView(machine=r.machine, start=iso(r.start), end=iso(r.end)) for r in plan.repairs]
 
 
 def _operation(tracked: Tracked, op: Operation) -> OperationView:

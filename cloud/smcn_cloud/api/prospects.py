@@ -11,7 +11,7 @@ from msgspec.structs import asdict, replace
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from smcn_cloud.clock import iso
-from smcn_cloud.history.pace import Pace
+from smcn_cloud.pace import Pace
 from smcn_cloud.twin import Twin
 from smcn_twin.files.numbers import MAX_AMOUNT
 from smcn_twin.mirror.decisions import snapshot

@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 from smcn_cloud.api.equipment import LiveGraph, graph_body
 from smcn_cloud.api.orders import OrderView, order_views
 from smcn_cloud.api.parts import PartView, part_view
-from smcn_cloud.api.plan import PlanView, RepairView, plan_view
+from smcn_cloud.api.plan import PlanView, RepairView, plan_view, repair_views
 from smcn_cloud.clock import iso
 from smcn_cloud.past import Past, PrunedError
 from smcn_cloud.twin import Twin
@@ -125,8 +125,7 @@ def _detail(past: Past, version: int) -> PlanDetail:
         and (target := places.get((op.ticket, op.step))) != op.vertex
         and (target or mirror.plan.blocked.get(op.ticket, NEGOTIATED) != NEGOTIATED)
     ]
-    advice = [RepairView(machine=r.machine, start=iso(r.start), end=iso(r.end)) for r in mirror.plan.repairs]
-    return PlanDetail.model_validate(summary | {"changes": changes, "advice": advice})
+    return PlanDetail.model_validate(summary | {"changes": changes, "advice": repair_views(mirror.plan)})
 
 
 def _moment(past: Past, at: float | None, now: float) -> bytes:

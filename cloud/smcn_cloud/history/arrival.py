@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from msgspec.structs import replace
 
-from smcn_cloud.history.pace import Pace
+from smcn_cloud.pace import Pace
 from smcn_wire.payload import Metric, PayloadError, decode
 from smcn_wire.vocabulary import BATCH
 

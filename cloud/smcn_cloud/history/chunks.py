@@ -56,7 +56,7 @@ unpack = msgspec.msgpack.Decoder(list[Sample]).decode
 
 
 def open_to_read(path: Path) -> sqlite3.Connection:
-    database = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+    database = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, check_same_thread=False)
     database.text_factory = bytes.decode
     return database
 

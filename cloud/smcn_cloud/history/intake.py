@@ -9,8 +9,8 @@ from msgspec import Struct, field
 
 from smcn_cloud.history.arrival import date, read_batches
 from smcn_cloud.history.ledger import MAX_DEVICES, MAX_METRICS, MAX_NAME, MAX_SPANS, Ledger
-from smcn_cloud.history.pace import Pace
 from smcn_cloud.history.status import Status
+from smcn_cloud.pace import Pace
 from smcn_wire.payload import Metric, PayloadError
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from math import isfinite
 from msgspec import Struct
 
 from smcn_cloud.history.chunks import SLOT_MS, Sample, unpack
-from smcn_cloud.history.pace import Pace
+from smcn_cloud.pace import Pace
 from smcn_wire.payload import Quality
 
 MAX_WORK = 1_000_000
@@ -116,8 +116,7 @@ class Scan:
         """The slot of each, the work that it took, and the samples that were asked for."""
         keys = {"device": self._device, "first": first, "last": last}
         for slot, data in self._database.execute(_CHUNKS, keys):
-            if self._pace.is_due:
-                self._pace.give_way_in_thread()
+            self._pace.give_way_in_thread()
             samples = unpack(data)
             dated = ((slot * SLOT_MS + one.offset_ms, one) for one in samples if one.series in self._ids)
             wanted = [pair for pair in dated if self._start_ms <= pair[0] < self._end_ms]

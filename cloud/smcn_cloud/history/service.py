@@ -15,14 +15,12 @@ from smcn_cloud.history.chunks import DAY_MS, FILE, GARBLED, Cursor, is_damaged
 from smcn_cloud.history.export import Export, make_job
 from smcn_cloud.history.intake import Death, Floor, Intake, Message
 from smcn_cloud.history.ledger import Draft
-from smcn_cloud.history.pace import Pace
 from smcn_cloud.history.status import Status
 from smcn_cloud.history.store import Store, set_aside
+from smcn_cloud.pace import Pace
 from smcn_twin.errors import InputError
 from smcn_twin.files.history import HistorySettings
 from smcn_wire.payload import Metric, wall_ms
-
-__all__ = ["History", "Status"]
 
 log = logging.getLogger(__name__)
 

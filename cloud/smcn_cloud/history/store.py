@@ -2,7 +2,6 @@
 
 import shutil
 import sqlite3
-import time
 from collections.abc import Sequence
 from contextlib import closing
 from itertools import chain
@@ -14,6 +13,7 @@ from msgspec.structs import astuple
 from smcn_cloud.history.chunks import APPLICATION_ID, DAY_MS, FORMATS, SLOT_MS, Cursor, pack
 from smcn_cloud.history.ledger import Draft, Ledger, Series
 from smcn_twin.model.ranges import Ranges
+from smcn_wire.payload import wall_ms
 from smcn_wire.storage import open_database
 
 ROWS_AT_ONCE = 256
@@ -137,7 +137,7 @@ def _check_schema(database: sqlite3.Connection) -> None:
 
 def set_aside(path: Path) -> Path:
     """Rename a damaged file, with its log, so that somebody can still recover what is in it."""
-    aside = path.with_name(f"{path.stem}.damaged-{time.time_ns() // 1_000_000}{path.suffix}")
+    aside = path.with_name(f"{path.stem}.damaged-{wall_ms()}{path.suffix}")
     for ending in ("-wal", "-shm", ""):
         if (file := Path(f"{path}{ending}")).exists():
             file.rename(f"{aside}{ending}")

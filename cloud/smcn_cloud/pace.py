@@ -1,4 +1,4 @@
-"""Telemetry shares the interpreter with the planner and the event loop, and gives way to both."""
+"""Work that can wait shares the interpreter with the planner and the event loop, and gives way to both."""
 
 import asyncio
 import time
@@ -7,7 +7,7 @@ from collections.abc import Callable
 SLICE_S = 0.0015
 REST_S = 0.003
 HOLD_S = 0.06
-"""A plan has the interpreter to itself for this long. After that telemetry gets a third, or it starves."""
+"""A plan has the interpreter to itself for this long. Then the other work gets a third, or starves."""
 
 
 class Pace:
@@ -28,6 +28,9 @@ class Pace:
         self._until = time.monotonic() + SLICE_S
 
     def give_way_in_thread(self) -> None:
+        """If that is due."""
+        if not self.is_due:
+            return
         time.sleep(0)
         while self._must_rest():
             time.sleep(REST_S)
