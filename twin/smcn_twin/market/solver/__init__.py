@@ -1,0 +1,1 @@
+"""The search for a tender's best way through its bids and carriers."""
