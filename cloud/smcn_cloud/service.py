@@ -12,10 +12,12 @@ from functools import partial
 from fastapi import APIRouter
 
 from smcn_cloud import server
+from smcn_cloud.api import tenders
 from smcn_cloud.api.app import make_app
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.history.service import History
 from smcn_cloud.journal import Journal
+from smcn_cloud.market.member import Member
 from smcn_cloud.planning import Planning
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
@@ -43,8 +45,9 @@ class Service:
         self.twin, self._history, self._settings = twin, history, settings
         self._site = twin.mirror.equipment.plant.site
         self._gateways = Gateways(twin, history)
-        self.app = make_app(twin, self._gateways, history, settings, more)
-        self.tasks = Tasks(self._jobs(Broker(settings.broker, settings.access)))
+        self._member = Member(twin, self._gateways)
+        self.app = make_app(twin, self._gateways, history, settings, [tenders.routes(twin, self._member), *more])
+        self.tasks = Tasks(self._jobs(settings))
 
     def reconfigure(self, plant: Plant, settings: TwinSettings) -> None:
         """Raises InputError, and leaves the old configuration in force, if the new one cannot be taken."""
@@ -59,7 +62,7 @@ class Service:
         ):
             if has_changed:
                 raise InputError("the plant file", key, "can change only with a restart")
-        broker = Broker(settings.broker, settings.access)
+        jobs = self._jobs(settings)
         self._history.reconfigure(settings.history)
         try:
             server.reconfigure(self.app, settings)
@@ -67,18 +70,23 @@ class Service:
             self._history.reconfigure(old.history)
             raise
         self._settings = settings
-        self.tasks.replace(self._jobs(broker))
+        self.tasks.replace(jobs)
         log.info("the plant file is reloaded")
         if plant != self.twin.mirror.equipment.declared:
             self.twin.record(Reloaded(plant))
 
-    def _jobs(self, broker: Broker) -> list[Job]:
-        return [
+    def _jobs(self, settings: TwinSettings) -> list[Job]:
+        broker = Broker(settings.broker, settings.access)
+        jobs: list[Job] = [
             (broker.identity, partial(self._connect, broker)),
             ("planning", lambda: Planning(self.twin, self._gateways).run()),
             ("history", self._history.run),
             ("watch", self._keep_watch),
         ]
+        if market := settings.market:
+            outer = Broker(market.broker, market.access) if market.broker else broker
+            jobs.append(((market, outer.identity), partial(self._member.run, market, outer)))
+        return jobs
 
     async def _connect(self, broker: Broker) -> None:
         site, sessions = self._site, {"host": self._gateways.host}

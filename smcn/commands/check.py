@@ -1,6 +1,7 @@
 """`smcn check`: read a file as the twin or a gateway would, and say what is in it."""
 
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -10,6 +11,7 @@ from smcn.commands.output import JsonFlag, print_json
 
 _GATEWAY_KEYS = {"id", "serial", "reader", "opcua"}
 _PLANT_KEYS = {"services", "systems", "cells", "machines", "vehicles", "products"}
+_MARKET_KEYS = {"carriers", "server", "reputations", "silence_s"}
 _WARNINGS_SHOWN = 20
 
 
@@ -21,12 +23,12 @@ class _Summary(NamedTuple):
 
 def check(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A plant file, gateway file or service table.")
+        Path, typer.Argument(metavar="FILE", help="A plant, gateway or market file, or a service table.")
     ],
     as_json: JsonFlag = False,
 ) -> None:
-    """Check a plant file, a gateway file or a service table."""
-    facts, lines, warnings = _gateway(file) if _is_gateway(file) else _plant(file)
+    """Check a plant file, a gateway file, a market file or a service table."""
+    facts, lines, warnings = _reader(file)(file)
     if as_json:
         print_json({**facts, "warnings": warnings})
         return
@@ -37,18 +39,20 @@ def check(
         print(f"and {len(warnings) - _WARNINGS_SHOWN} more; --json lists every warning")
 
 
-def _is_gateway(file: Path) -> bool:
+def _reader(file: Path) -> Callable[[Path], _Summary]:
     from smcn_twin.files.plant import is_toml
     from smcn_twin.files.section import read_toml
 
     keys = {key for key, _ in read_toml(file).entries()} if is_toml(file) else set()
-    return len(keys & _GATEWAY_KEYS) > len(keys & _PLANT_KEYS)
+    if keys & _MARKET_KEYS:
+        return _market
+    return _gateway if len(keys & _GATEWAY_KEYS) > len(keys & _PLANT_KEYS) else _plant
 
 
 def _plant(file: Path) -> _Summary:
     from smcn.secure.review import review_access, review_web
     from smcn_twin.files.plant import is_toml, load_plant_file
-    from smcn_twin.files.review import review
+    from smcn_twin.files.review import review, review_offers
     from smcn_twin.network.review import review_network
 
     loaded = load_plant_file(file)
@@ -78,7 +82,24 @@ def _plant(file: Path) -> _Summary:
         *review_access(loaded.twin.broker, loaded.twin.access),
     ]
     warnings += review_web(loaded.twin.web)
+    if market := loaded.twin.market:
+        lines.append(f"on market {market.id} at {market.trade.place}, selling {', '.join(market.trade.offers) or 'nothing'}")
+        warnings += review_offers(plant, market.trade.offers)
+        warnings += review_access(market.broker, market.access) if market.broker else []
     return _Summary({"kind": "plant", "site": plant.site, "counts": tree | rest}, lines, warnings)
+
+
+def _market(file: Path) -> _Summary:
+    from smcn.secure.review import review_access, review_web
+    from smcn_twin.files.market import load_market_file
+
+    market, server, _ = load_market_file(file)
+    places = {place for carrier in market.carriers.values() for place in carrier.km}
+    counts = {"carriers": len(market.carriers), "places": len(places)}
+    warnings = [] if market.carriers else ["the market has no carrier, so only plants in one place can trade"]
+    warnings += [*review_access(server.broker, server.access), *review_web(server.web)]
+    lines = [f"a valid market file for {market.id}", _tally(counts)]
+    return _Summary({"kind": "market", "market": market.id, "counts": counts}, lines, warnings)
 
 
 def _gateway(file: Path) -> _Summary:

@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Coroutine
 from pathlib import Path
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 from smcn.commands.logs import PERIOD_S, ServiceLog, say, start_logging
 from smcn.commands.notify import notify, watchdog_s
@@ -42,7 +42,7 @@ def run_until_stopped(
             _fail(error, state)
 
 
-def load_kernels() -> None:
+def load_kernels(*roles: Literal["twin", "market"]) -> None:
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
@@ -54,11 +54,16 @@ def load_kernels() -> None:
     columns = SpinnerColumn(), TextColumn(text), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         progress.add_task("")
-        from smcn_twin.configure import solve as configuration
-        from smcn_twin.schedule import solve as scheduling
+        if "market" in roles:
+            from smcn_twin.market import choose
 
-        configuration.warm_up()
-        scheduling.warm_up()
+            choose.warm_up()
+        if "twin" in roles or not roles:
+            from smcn_twin.configure import solve as configuration
+            from smcn_twin.schedule import solve as scheduling
+
+            configuration.warm_up()
+            scheduling.warm_up()
 
 
 async def _serve(

@@ -57,7 +57,9 @@ def run_demo(source: Path, loaded: PlantFile, options: Options) -> None:
         load_kernels()
         with tempfile.TemporaryDirectory(prefix="smcn-demo-") as scratch:
             state = (options.state or Path(scratch)).absolute()
-            staged = replace(loaded, plant=plant, twin=TwinSettings(state=state))
+            # The embedded broker is the demo's own, so no market can be on it.
+            market = replace(joins, broker=None) if (joins := loaded.twin.market) and options.broker else None
+            staged = replace(loaded, plant=plant, twin=TwinSettings(state=state, market=market))
             run_until_stopped(_run(staged, options, listener, Path(scratch)), state, logging.WARNING)
 
 
@@ -71,7 +73,7 @@ async def _run(loaded: PlantFile, options: Options, listener: socket.socket, scr
         )
         link = Proxy(broker_address(broker))
         await asyncio.to_thread(stack.enter_context, link)
-        settings = TwinSettings(broker=link.url, state=state, clock_rate=speed)
+        settings = replace(loaded.twin, broker=link.url, clock_rate=speed)
         twin = (
             await stack.enter_async_context(running_twin(plant, settings, listener, [rig_routes(site, link)]))
         ).twin
@@ -82,12 +84,15 @@ async def _run(loaded: PlantFile, options: Options, listener: socket.socket, scr
         else:
             print(f"{plant.site} is running at {speed:g} times real speed. Its live page is\n\n    {url}\n")
             print("Choose a busy machine there and fail it. Ctrl-C stops everything.", flush=True)
-        # Without a display, Python would start a text browser in this terminal.
-        if options.browser and (
-            sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}
-        ):
-            await asyncio.to_thread(webbrowser.open, url)
+        if options.browser:
+            await open_page(url)
         await (keep_ordering(twin) if options.orders else asyncio.Future())
+
+
+async def open_page(url: str) -> None:
+    # Without a display, Python would start a text browser in this terminal.
+    if sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
+        await asyncio.to_thread(webbrowser.open, url)
 
 
 async def _until_online(twin: Twin, site: Site) -> None:

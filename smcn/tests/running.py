@@ -44,9 +44,10 @@ def running(*arguments):
     command = [sys.executable, "-m", "smcn", *map(str, arguments), "--port", "0", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
-            url = json.loads(process.stdout.readline())["url"]
+            greeting = json.loads(process.stdout.readline())
+            url = greeting["url"]
             with Api(base_url=f"{url}api/v1", trust_env=False, timeout=60) as api:
-                api.process, api.url = process, url
+                api.process, api.url, api.greeting = process, url, greeting
                 yield api
         finally:
             process.send_signal(signal.SIGINT)

@@ -36,12 +36,10 @@ from smcn_twin.files.twin import TwinSettings
 def make_app(
     twin: Twin, gateways: Gateways, history: History, settings: TwinSettings, more: Sequence[APIRouter] = ()
 ) -> FastAPI:
-    # Plants are often cut off from the internet, so the OpenAPI page brings its own scripts.
-    app: FastAPI = FastAPIOffline(title="smcn", version=version("smcn"), redoc_url=None)
-    app.state.gate = gate = Gate(twin.mirror.equipment.plant.site, settings.web)
-    app.add_middleware(Guard, gate=gate)
+    app = guarded_app("smcn", Gate(twin.mirror.equipment.plant.site, settings.web))
     app.include_router(page.routes())
     for router in (
+        *more,
         equipment.routes(twin, gateways),
         plan.routes(twin),
         network.routes(twin),
@@ -54,13 +52,21 @@ def make_app(
         reservations.routes(twin),
         feed.routes(twin),
         history_routes(history),
-        session.routes(gate),
-        *more,
     ):
         app.include_router(router, prefix="/api/v1")
     app.include_router(
         health.routes(twin, gateways, history, any(router.prefix == "/rig" for router in more))
     )
+    return app
+
+
+def guarded_app(title: str, gate: Gate) -> FastAPI:
+    """With tokens and signing in, and no other route."""
+    # Plants are often cut off from the internet, so the OpenAPI page brings its own scripts.
+    app: FastAPI = FastAPIOffline(title=title, version=version("smcn"), redoc_url=None)
+    app.state.gate = gate
+    app.add_middleware(Guard, gate=gate)
+    app.include_router(session.routes(gate), prefix="/api/v1")
 
     @app.exception_handler(RequestValidationError)
     async def explain(request: Request, error: RequestValidationError) -> JSONResponse:

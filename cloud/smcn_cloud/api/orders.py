@@ -93,13 +93,7 @@ class Products(BaseModel):
 def routes(twin: Twin) -> APIRouter:
     router, mirror = APIRouter(tags=["orders"]), twin.mirror
 
-    def find(name: str) -> Booking:
-        booking = twin.booking(name)
-        if booking is None:
-            raise HTTPException(404, f"there is no order {name!r}")
-        return booking
-
-    view = partial(order_view, mirror)
+    find, view = partial(find_booking, twin), partial(order_view, mirror)
 
     @router.get("/products")
     async def products() -> Products:
@@ -124,7 +118,7 @@ def routes(twin: Twin) -> APIRouter:
     @router.post("/orders", status_code=201)
     async def place_order(new: NewOrder, response: Response) -> OrderView:
         """The same order twice is one order, and answers 200. The same id with other terms answers 409."""
-        order = Order(new.id, new.product, new.quantity, _seconds(new.due), new.urgent)
+        order = Order(new.id, new.product, new.quantity, due_seconds(new.due), new.urgent)
         if booking := twin.booking(order.id):
             if order not in (booking.order, booking.as_placed):
                 raise HTTPException(
@@ -149,7 +143,7 @@ def routes(twin: Twin) -> APIRouter:
         booking = find(id)
         order = replace(booking.order, **change.model_dump(exclude_none=True, exclude={"due"}))
         if "due" in change.model_fields_set:
-            order = replace(order, due=_seconds(change.due))
+            order = replace(order, due=due_seconds(change.due))
         if order != booking.order:
             if not booking.is_open:
                 raise HTTPException(409, f"order {id!r} is {view(booking).state}")
@@ -171,6 +165,13 @@ def routes(twin: Twin) -> APIRouter:
         return view(booking)
 
     return router
+
+
+def find_booking(twin: Twin, name: str) -> Booking:
+    booking = twin.booking(name)
+    if booking is None:
+        raise HTTPException(404, f"there is no order {name!r}")
+    return booking
 
 
 def check_room(mirror: Mirror) -> None:
@@ -195,7 +196,7 @@ def order_views(mirror: Mirror, bookings: Iterable[Booking]) -> Iterator[OrderVi
     """The state of an order that waits its turn depends on every blocked part, so those alike share it."""
     waiting: dict[tuple[Product, str | None, bool], tuple[OrderState, str | None]] = {}
     for booking in bookings:
-        if booking.parts or not booking.is_open:
+        if booking.parts or booking.lots or not booking.is_open:
             yield order_view(mirror, booking)
             continue
         if (key := (*mirror.book.kind_of(booking), booking.started)) not in waiting:
@@ -212,5 +213,5 @@ def _view(booking: Booking, state: OrderState, reason: str | None) -> OrderView:
     )
 
 
-def _seconds(due: datetime | None) -> float | None:
+def due_seconds(due: datetime | None) -> float | None:
     return None if due is None else (due if due.tzinfo else due.replace(tzinfo=UTC)).timestamp()

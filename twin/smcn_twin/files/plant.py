@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +10,7 @@ from msgspec import Meta
 
 from smcn_twin.errors import InputError
 from smcn_twin.files.layout import read_links, read_travel, read_vertices
+from smcn_twin.files.membership import read_membership
 from smcn_twin.files.network import read_network
 from smcn_twin.files.products import read_limits, read_products, read_weights
 from smcn_twin.files.section import POINT, RATE, Section, Shape, read_site, read_toml, whole
@@ -24,7 +25,7 @@ _KEYS = (
     *("format", "site", "on_failure", "parts_in_plan", "speed_m_s", "services", "links"),
     *("warehouse", "systems", "cells", "machines", "vehicles", "travel", "network"),
     *("objective", "goal", "search_s", "crews", "late_share"),
-    *("products", "weights", "caps", "targets", "twin", "negotiation", "history", "demo"),
+    *("products", "weights", "caps", "targets", "twin", "negotiation", "history", "market", "demo"),
 )
 _ON_FAILURE = Shape[OnFailure](OnFailure, '"restart", "hold" or "scrap"')
 _OBJECTIVE = Shape[Objective](Objective, '"kpis" or "time"')
@@ -106,7 +107,8 @@ def _load(paths: Sequence[Path], with_spares: bool) -> PlantFile:
     machines = [name for name, vertex in vertices.items() if vertex.kind == "machine"]
     opcua = _among(demo["opcua"], machines, "a machine of the plant")
     readers = _among(demo["readers"], set(machines) - set(opcua), "a machine with a serial controller")
-    return PlantFile(plant, read_twin(top["twin"], top["history"]), spares, opcua, readers)
+    twin = replace(read_twin(top["twin"], top["history"]), market=read_membership(top["market"], plant))
+    return PlantFile(plant, twin, spares, opcua, readers)
 
 
 def _negotiation(section: Section) -> Negotiation:

@@ -1,6 +1,6 @@
 """What is allowed in a plant, but is probably not meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from smcn_twin.files.place import suggestion
 from smcn_twin.model.ids import WAREHOUSE
@@ -22,12 +22,24 @@ def _gaps(plant: Plant) -> Iterator[str]:
         yield "the plant has no product, so it can take no order"
 
 
-def _unserved_steps(plant: Plant) -> Iterator[str]:
-    cells = {vertex.id for vertex in plant.vertices.values() if vertex.kind == "cell"}
+def review_offers(plant: Plant, processes: Iterable[str]) -> list[str]:
+    served = _served(plant)
+    return [
+        f"market.offers.{name}: nothing serves it, so the plant cannot bid{suggestion(name, served)}"
+        for name in processes
+        if name not in served
+    ]
+
+
+def _served(plant: Plant) -> set[str]:
     machines = [vertex for vertex in plant.vertices.values() if vertex.kind == "machine"]
     served = {service.process or machine.parent or "" for machine in machines for service in machine.services}
     # A machine that lists no services is expected to announce some for its cell.
-    served |= {machine.parent or "" for machine in machines if not machine.services}
+    return served | {machine.parent or "" for machine in machines if not machine.services}
+
+
+def _unserved_steps(plant: Plant) -> Iterator[str]:
+    cells, served = {vertex.id for vertex in plant.vertices.values() if vertex.kind == "cell"}, _served(plant)
     hints_left = 20  # Each hint searches every name.
     for product in plant.products.values():
         for number, step in enumerate(product.route, start=1):

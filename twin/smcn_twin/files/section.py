@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,11 +43,13 @@ _Metres = Annotated[float, Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
 
 AMOUNT = Shape[float](Annotated[float, Meta(ge=0, le=MAX_AMOUNT)], f"a number from 0 to {MAX_AMOUNT:g}")
 RATE = Shape[float](Annotated[float, Meta(ge=1e-6, le=1e6)], "a number from 0.000001 to 1000000")
+FRACTION = Shape[float](Annotated[float, Meta(ge=0, le=1)], "a number from 0 to 1")
 POINT = Shape[Point](tuple[_Metres, _Metres], "two finite numbers, [x, y] in metres")
 BUFFER = whole(0, 1_000_000)
 FLAG = Shape[bool](bool, "true or false")
 TEXT = Shape[str](Annotated[str, Meta(pattern=r"^[^\x00-\x1f]+\Z")], "a line of text in quotes")
 _NAME = Shape[str | int](str | int, "a name in quotes")
+_PLACE = Shape[str | int](Annotated[str, Meta(pattern=r"\S", max_length=100)] | int, "a name in quotes")
 _TABLE = Shape[dict[str, object]](dict, "a table")
 _LIST = Shape[list[object]](list, "a list")
 
@@ -83,6 +86,10 @@ class Section:
 
     def id(self, max_bytes: int = MAX_ID_BYTES) -> str:
         return self.place.valid_id(str(self.need(_NAME)), max_bytes)
+
+    def name(self) -> str:
+        """Of a place, as a table would spell it."""
+        return unicodedata.normalize("NFC", str(self.need(_PLACE))).strip()
 
     def vertex_id(self) -> str:
         return self.place.vertex_id(str(self.need(_NAME)))

@@ -6,6 +6,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
+from smcn_twin.mirror.lots import Lot, LotState, Piece
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Leg, Part
@@ -46,6 +47,10 @@ class Booking(Struct):
     """Those in the shop."""
     attempts: list[Attempt] = field(default_factory=list)
     traces: list[Trace] = field(default_factory=list)
+    surplus: int = 0
+    """Parts that were finished although they had been cancelled."""
+    lots: list[Lot] = field(default_factory=list)
+    market: str | None = None
 
     @property
     def precedence(self) -> tuple[bool, float, int]:
@@ -54,12 +59,21 @@ class Booking(Struct):
     @property
     def wanted(self) -> int:
         """How many more parts must be issued. Below zero, too many are in the shop."""
-        under_way = sum(not tracked.cancelled for tracked in self.parts.values())
+        under_way = sum(tracked.is_wanted for tracked in self.parts.values())
+        under_way += sum(len(lot.away) for lot in self.lots)
         return (self.done if self.cancelled else self.order.quantity) - self.done - under_way
 
     @property
     def is_open(self) -> bool:
         return not self.cancelled and self.done < self.order.quantity
+
+    def lot(self, name: str) -> Lot:
+        return next(lot for lot in reversed(self.lots) if lot.id == name)
+
+    def waiting_for(self, lot: Lot) -> list["Tracked"]:
+        """Those of its parts that are still in the shop, and still need its first step."""
+        parts = (each for name in lot.parts if (each := self.parts.get(name)) and not each.cancelled)
+        return [each for each in parts if each.part.step == lot.first and each.part.state != "running"]
 
 
 class Tracked(Struct):
@@ -82,6 +96,12 @@ class Tracked(Struct):
     """Its holder has said that it does not have it, and nobody has reported it since."""
     made: tuple[int, str, float] | None = None
     """The latest step that has made data, its machine, and when it ended."""
+    lot: str | None = None
+    """The lot that it is called out for. Until it has left, the shop treats it as cancelled."""
+
+    @property
+    def is_wanted(self) -> bool:
+        return not self.cancelled or self.lot is not None
 
 
 class Book(Struct):
@@ -105,8 +125,8 @@ class Book(Struct):
     reserved: dict[str, str] = {}
     """By machine, the order that it is kept for. Snapshots share it, so it is replaced and never changed."""
 
-    def place(self, order: Order, product: Product) -> None:
-        self.bookings[order.id] = self.open[order.id] = Booking(order, order, product, self.placed)
+    def place(self, order: Order, product: Product, market: str | None = None) -> None:
+        self.bookings[order.id] = self.open[order.id] = Booking(order, order, product, self.placed, market=market)
         self.placed += 1
 
     def change(self, order: Order, cancelled: bool = False) -> None:
@@ -127,6 +147,13 @@ class Book(Struct):
             self.reserved = reserved
         return is_change
 
+    def move_lot(self, order: str, name: str, state: LotState) -> None:
+        booking = self.bookings[order]
+        lot = booking.lot(name)
+        lot.state = state
+        for tracked in booking.waiting_for(lot) if state == "leaving" else ():
+            tracked.cancelled, tracked.lot, booking.started = True, name, True
+
     def kind_of(self, booking: Booking) -> tuple[Product, str | None]:
         """Orders of one kind can use the same services."""
         return booking.product, booking.order.claim(self.reserved)
@@ -137,6 +164,7 @@ class Book(Struct):
         if old := booking.parts.get(part.id):
             self._depart(old.part.ticket)
             tracked.cancelled, tracked.entered = old.cancelled, old.entered
+            tracked.lot = old.lot
             if is_same_piece:
                 tracked.spent, tracked.rode, tracked.tag = old.spent, old.rode, old.tag
                 # An operator may have said that the silent machine did finish its step.
@@ -144,6 +172,9 @@ class Book(Struct):
                 tracked.made = (old.part.step, old.part.place, at) if is_done else old.made
             if attempt := self.under_way.pop((old.part.ticket, old.part.version), None):
                 attempt.state, attempt.end = "aborted", at
+        elif piece := next((lot.away.pop(part.id) for lot in booking.lots if part.id in lot.away), None):
+            tracked.entered, tracked.spent, tracked.rode = piece.entered, piece.spent, piece.rode
+            tracked.tag, tracked.cancelled = piece.tag, booking.wanted <= 0
         else:
             booking.issued += 1
         booking.parts[part.id] = self.tracked[part.ticket] = tracked
@@ -185,7 +216,10 @@ class Book(Struct):
         if is_finished or part.state == "retired":
             self._depart(part.ticket)
             del booking.parts[part.id]
-            booking.done += is_finished and not tracked.cancelled
+            booking.done += is_finished and tracked.is_wanted
+            booking.surplus += is_finished and not tracked.is_wanted
+            if tracked.lot:
+                _load(booking, booking.lot(tracked.lot), None if is_finished else tracked)
             self._file(booking)
         return True
 
@@ -232,6 +266,19 @@ class Book(Struct):
         else:
             self.open.pop(booking.order.id, None)
             self.reserve(booking.order.id, ())
+            for lot in booking.lots:
+                lot.state, lot.away = "withdrawn" if lot.is_open else lot.state, {}
+            for tracked in booking.parts.values():
+                tracked.lot = None
+
+
+def _load(booking: Booking, lot: Lot, tracked: Tracked | None) -> None:
+    """One of its parts has left the shop. With the last, the lot is ready to travel."""
+    if tracked:
+        piece = Piece(tracked.part.step, tracked.entered, tracked.spent, tracked.rode, tracked.tag)
+        lot.away[tracked.part.id] = piece
+    if all(each.lot != lot.id for each in booking.parts.values()):
+        lot.state = "away" if any(piece.step == lot.first for piece in lot.away.values()) else "withdrawn"
 
 
 def _is_possible(part: Part, product: Product) -> bool:

@@ -46,6 +46,10 @@ def _conditions(mirror: Mirror) -> Iterator[tuple[Concern, str]]:
             yield Concern("unreachable", name), f"{name} does not answer its gateway"
     for link in sorted(equipment.links_down):
         yield Concern("link_down", place=link), f"link {link} is down"
+    for name, booking in mirror.book.open.items():
+        for lot in booking.lots:
+            if lot.obstacle:
+                yield Concern("blocked", order=name), f"order {name} is blocked: {lot.obstacle}"
     for ticket in mirror.plan.blocked:
         tracked = mirror.book.tracked.get(ticket)
         if tracked is None or (tracked.holder and not equipment.gateways[tracked.holder[0]].online):

@@ -30,7 +30,7 @@ RECONSIDER_SHARE = 0.05
 
 
 def issues(mirror: Mirror) -> list[PartsIssued]:
-    """Replacements for scrapped parts, and as many new ones as the plan has room for."""
+    """Replacements for scrapped parts, those that are back from a market, and as many new ones as the plan has room for."""
     book, plant = mirror.book, mirror.equipment.plant
     tickets = count(book.last_ticket + 1)
     scrapped = [
@@ -38,10 +38,16 @@ def issues(mirror: Mirror) -> list[PartsIssued]:
         for tracked in (book.tracked.values() if plant.on_failure == "scrap" else ())
         if mirror.is_held(tracked)
     ]
+    returned = [
+        (name, Part(part, next(tickets), step=step))
+        for name, booking in book.open.items()
+        for lot in booking.lots
+        for part, step in lot.coming_back()
+    ]
     new: list[tuple[str, Part]] = []
     stalled = _stalled(mirror)
     kinds = {book.kind_of(tracked.booking) for tracked in stalled}
-    usual = plant.parts_in_plan - len(book.tracked) + len(stalled)
+    usual = plant.parts_in_plan - len(book.tracked) + len(stalled) - len(returned)
     most = usual + (OVERBOOKING - 1) * plant.parts_in_plan
     waiting = [booking for booking in book.open.values() if usual > 0 or booking.order.urgent]
     for booking in sorted(waiting, key=lambda booking: booking.precedence):
@@ -52,7 +58,7 @@ def issues(mirror: Mirror) -> list[PartsIssued]:
             name, first = booking.order.id, booking.issued + 1
             numbers = range(first, first + min(room, booking.wanted))
             new += ((name, Part(f"{name}.{number}", next(tickets))) for number in numbers)
-    events = [PartsIssued(tuple(scrapped), "scrapped"), PartsIssued(tuple(new))]
+    events = [PartsIssued(tuple(scrapped), "scrapped"), PartsIssued(tuple(returned), "returned"), PartsIssued(tuple(new))]
     return [event for event in events if event.parts]
 
 
@@ -162,10 +168,13 @@ def order_state(mirror: Mirror, booking: Booking) -> tuple[OrderState, str | Non
     if not booking.is_open:
         return "cancelled" if booking.cancelled else "done", None
     blocked = mirror.plan.blocked
+    for lot in booking.lots:
+        if lot.obstacle:
+            return "blocked", lot.obstacle
     for tracked in booking.parts.values():
-        if not tracked.cancelled and (reason := blocked.get(tracked.part.ticket, NEGOTIATED)) != NEGOTIATED:
+        if tracked.is_wanted and (reason := blocked.get(tracked.part.ticket, NEGOTIATED)) != NEGOTIATED:
             return "blocked", f"{tracked.part.id}: {reason}"
-    for tracked in () if booking.parts else _stalled(mirror):
+    for tracked in () if booking.parts or any(lot.away for lot in booking.lots) else _stalled(mirror):
         if mirror.book.kind_of(tracked.booking) == mirror.book.kind_of(booking):
             return "blocked", blocked[tracked.part.ticket]
     return "running" if booking.started else "queued", None

@@ -4,7 +4,9 @@ from typing import Literal
 
 from msgspec import Struct
 
+from smcn_twin.market.tender import Tender
 from smcn_twin.mirror.alarms import Concern
+from smcn_twin.mirror.lots import Lot, LotState
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Plan
@@ -53,6 +55,8 @@ class OrderPlaced(Struct, frozen=True, tag="order_placed"):
     order: Order
     product: Product
     """An order keeps the route that it was placed with, whatever becomes of the plant file."""
+    market: str | None = None
+    """The market that has awarded it."""
 
 
 class OrderChanged(Struct, frozen=True, tag="order_changed"):
@@ -74,7 +78,26 @@ class PartsIssued(Struct, frozen=True, tag="parts_issued"):
 
     parts: tuple[tuple[str, Part], ...]
     """With the id of its order."""
-    reason: Literal["new", "scrapped", "released"] = "new"
+    reason: Literal["new", "scrapped", "released", "returned"] = "new"
+
+
+class Tendered(Struct, frozen=True, tag="tendered"):
+    """Of a lot that is out already, only the request changes."""
+
+    order: str
+    lot: Lot
+
+
+class TenderSeen(Struct, frozen=True, tag="tender_seen"):
+    order: str
+    lot: str
+    tender: Tender
+
+
+class LotMoved(Struct, frozen=True, tag="lot_moved"):
+    order: str
+    lot: str
+    state: LotState
 
 
 class PartCleared(Struct, frozen=True, tag="part_cleared"):
@@ -143,6 +166,9 @@ Event = (
     | OrderCancelled
     | Reserved
     | PartsIssued
+    | Tendered
+    | TenderSeen
+    | LotMoved
     | PartCleared
     | RepairOverdue
     | TagBound

@@ -8,6 +8,7 @@ from smcn_twin.mirror import events, local
 from smcn_twin.mirror.alarms import Alarms, Concern
 from smcn_twin.mirror.book import Book, Tracked
 from smcn_twin.mirror.equipment import Equipment
+from smcn_twin.mirror.lots import MARKET_PRODUCT
 from smcn_twin.mirror.tags import Tags
 from smcn_twin.model.briefing import route_key
 from smcn_twin.model.ids import WAREHOUSE
@@ -58,8 +59,16 @@ class Mirror:
             case events.LinkSet():
                 return self.equipment.set_link(event.link, event.is_up)
             case events.OrderPlaced():
-                book.place(event.order, event.product)
-                if event.order.reservation:
+                book.place(event.order, event.product, event.market)
+                if event.market:
+                    # Each award may bring a route of its own, and every gateway is sent them all.
+                    used = {each.product for each in book.bookings.values() if each.is_open or each.parts}
+                    book.routes = {
+                        key: each
+                        for key, each in book.routes.items()
+                        if each in used or not key.startswith(MARKET_PRODUCT)
+                    }
+                if event.order.reservation or event.market:
                     book.routes[route_key(event.product)] = event.product
                 return [Cause(f"order {event.order.id} is new")]
             case events.OrderChanged():
@@ -76,9 +85,24 @@ class Mirror:
             case events.PartsIssued():
                 for order, part in event.parts:
                     book.issue(order, part, at, is_same_piece=event.reason == "released")
+                    if event.reason == "returned" and (tag := book.tracked[part.ticket].tag):
+                        self.tags.bind(tag, book.tracked[part.ticket])
                 if event.reason == "new":
                     return [Cause("new parts enter the shop")]
                 return [Cause(f"{part.id} is {event.reason}") for _, part in event.parts]
+            case events.Tendered(lot=lot):
+                lots = book.bookings[event.order].lots
+                if known := next((each for each in lots if each.id == lot.id), None):
+                    known.request = lot.request
+                else:
+                    lots.append(replace(lot, away={}))
+                return []
+            case events.TenderSeen():
+                book.bookings[event.order].lot(event.lot).tender = event.tender
+                return []
+            case events.LotMoved():
+                book.move_lot(event.order, event.lot, event.state)
+                return [Cause(f"parts of order {event.order} are called out")] * (event.state == "leaving")
             case events.PartCleared():
                 if tracked := book.find(event.part):
                     tracked.cleared = tracked.part.aborts
