@@ -14,12 +14,22 @@ _IMPORT = re.compile(rb'^(?:import|\}) [^\n]*?from "(\.[^"]+)";', re.MULTILINE)
 
 
 def routes() -> APIRouter:
+    return _routes("index.html", "page.js")
+
+
+def market_routes() -> APIRouter:
+    return _routes("market.html", "market/page.js")
+
+
+def _routes(page_name: str, script: str) -> APIRouter:
     router = APIRouter(include_in_schema=False)
     paths = (path for path in DASHBOARD.rglob("*") if path.is_file())
     files = {path.relative_to(DASHBOARD).as_posix(): path.read_bytes() for path in paths}
+    markup = files[page_name]
+    del files["market.html"]
     # A browser would otherwise find each level of imports only once it has the one before.
-    hints = "".join(f'<link rel="modulepreload" href="/dashboard/{name}" />' for name in _modules(files))
-    files["index.html"] = files["index.html"].replace(b"</head>", f"{hints}</head>".encode())
+    hints = "".join(f'<link rel="modulepreload" href="/dashboard/{name}" />' for name in _modules(files, script))
+    files["index.html"] = markup.replace(b"</head>", f"{hints}</head>".encode())
     tags = {name: f'"{sha256(content).hexdigest()[:16]}"' for name, content in files.items()}
 
     @router.api_route("/dashboard/{name:path}", methods=["GET", "HEAD"])
@@ -39,9 +49,9 @@ def routes() -> APIRouter:
     return router
 
 
-def _modules(files: dict[str, bytes]) -> list[str]:
+def _modules(files: dict[str, bytes], script: str) -> list[str]:
     """All that the first view imports."""
-    found = ["page.js"]
+    found = [script]
     for name in found:
         imported = (normpath(join(dirname(name), each.decode())) for each in _IMPORT.findall(files[name]))
         found += [each for each in imported if each not in found]

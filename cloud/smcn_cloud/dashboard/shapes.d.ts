@@ -142,6 +142,59 @@ type Moment = Span & { at: string; graph: Graph; plan: Plan; parts: Part[]; orde
 type RigDevice = { id: string; kind: string; parent: string | null; plugged: boolean; failed: boolean; busy: boolean };
 type Rig = { speed: number; devices: RigDevice[]; twin_cut: boolean };
 
+type Haul = Record<"carrier" | "source" | "target", string> & Record<"km" | "time_s" | "cost" | "safety", number>;
+type Bid = Record<"provider" | "place", string> &
+  Record<"wait_s" | "work_s" | "cost" | "pass_rate" | "reputation", number>;
+type Totals = Record<"time_s" | "cost" | "reliability" | "penalty", number>;
+type Standing = { bid: Bid; has_won: boolean; totals: Totals | null; score: number | null; why: string };
+type Choice = { totals: Totals; best: Totals; worst: Totals; score: number; is_exact: boolean };
+type Round = {
+  at: string;
+  first: number;
+  standings: Standing[][];
+  bids: number[];
+  choice: Choice | null;
+  refusal: { constraint: string; text: string } | null;
+};
+type Award = {
+  id: string;
+  step: number;
+  bid: Bid;
+  haul: Haul | null;
+  quantity: number;
+  state: "awarded" | "accepted" | "running" | "done" | "revoked" | "stopped";
+  made: number;
+};
+type TenderTerms = Record<"least_reliability" | "least_reputation" | "penalty_per_hour", number> & {
+  budget: number | null;
+  weights: Record<"time" | "cost" | "reliability", number>;
+};
+type Tender = {
+  id: string;
+  owner: string | null;
+  request: { tasks: { process: string }[]; quantity: number; origin: string | null; terms: TenderTerms };
+  placed: string;
+  place: string | null;
+  shipped: number | null;
+  state: string;
+  rounds: Round[];
+  jobs: Award[];
+  delivery: Haul | null;
+  trip: { haul: Haul; left: string } | null;
+  hauled: Haul[];
+  log: { at: string; text: string }[];
+};
+type Need = { first: number; last: number; processes: string[]; parts: number; is_ready: boolean };
+type Lot = { id: string; first: number; last: number; parts: string[]; state: string; tender: Tender | null };
+type OrderTenders = { market: string | null; is_connected: boolean; needs: Need[]; lots: Lot[] };
+type MarketOrder = Pick<Tender, "id" | "owner" | "state" | "placed"> & { processes: string[]; quantity: number };
+type Offer = Record<"price" | "price_per_hour" | "pass_rate" | "machines" | "load_s", number>;
+type Provider = { id: string; place: string; is_online: boolean; reputation: number; offers: Record<string, Offer> };
+type Carrier = Record<"price" | "speed_km_h" | "safety" | "reputation" | "places", number> & {
+  id: string;
+  arrival: string;
+};
+
 // What the page is drawn from.
 
 type Attribute = string | number | boolean | null | undefined | ((event: never) => unknown);

@@ -1,6 +1,6 @@
 // What a person does to the plant, and what the page says about it afterwards.
 
-import { call, explain, url } from "./api.js";
+import { call, explain, SERVER, url } from "./api.js";
 import { h } from "./dom.js";
 import { askSoon, link } from "./link.js";
 import { redraw, reload } from "./store.js";
@@ -47,7 +47,7 @@ export async function act(done, ...request) {
  */
 export function action(label, click, more = {}) {
   const isViewer = link.session?.role !== "operator";
-  const bar = isViewer ? "A viewer can only read" : link.state !== "live" && "The twin does not answer";
+  const bar = isViewer ? "A viewer can only read" : link.state !== "live" && `The ${SERVER} does not answer`;
   const attributes = { type: click ? "button" : "submit", click, ...more };
   return h("button", bar ? { ...attributes, disabled: true, title: bar } : attributes, label);
 }

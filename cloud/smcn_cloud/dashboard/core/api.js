@@ -1,8 +1,10 @@
 // Calls to the public API.
 
 const TIMEOUT_MS = 30_000;
+/** What serves this page. */
+export const SERVER = document.documentElement.dataset.server ?? "twin";
 
-/** The twin has answered, and the answer is no. */
+/** The server has answered, and the answer is no. */
 export class Refusal extends Error {
   /** @param {number} status @param {string} message */
   constructor(status, message) {
@@ -41,4 +43,4 @@ export async function call(method, path, body, timeoutMs = TIMEOUT_MS) {
 const fieldFault = ({ loc, msg }) => `${loc.at(-1)}: ${msg.replace("Value error, ", "")}`;
 
 /** @param {unknown} error */
-export const explain = (error) => (error instanceof Refusal ? error.message : "the twin does not answer");
+export const explain = (error) => (error instanceof Refusal ? error.message : `the ${SERVER} does not answer`);

@@ -58,6 +58,9 @@ export function duration(seconds) {
 /** @param {number | null | undefined} share */
 export const ratio = (share) => share?.toFixed(2) ?? NONE;
 
+/** Rivals' rates and scores often differ only in the third place. @param {number | null | undefined} share */
+export const fineRatio = (share) => share?.toFixed(3) ?? NONE;
+
 /** @param {number} amount @param {string} noun */
 export const count = (amount, noun) => `${WHOLE.format(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 

@@ -1,4 +1,4 @@
-// The page's tie to the twin: who is signed in, the one event stream, the plant clock, and whether all that is live.
+// The page's tie to its server: who is signed in, the one event stream, the plant clock, and whether all that is live.
 
 import { call, Refusal } from "./api.js";
 import { notice, pause, redraw } from "./store.js";
@@ -33,7 +33,8 @@ export function plantNow() {
   return Date.parse(link.status.now) + sinceMs * link.status.clock_rate;
 }
 
-export async function follow() {
+/** @param {() => Promise<void>} ask */
+export async function follow(ask) {
   document.addEventListener("visibilitychange", askSoon);
   while (link.state !== "signed-out") {
     isWanted = false;
@@ -55,8 +56,17 @@ export function askSoon() {
   wake();
 }
 
-async function ask() {
-  const get = (/** @type {string} */ path) => call("GET", path, undefined, SILENCE_MS);
+const get = (/** @type {string} */ path) => call("GET", path, undefined, SILENCE_MS);
+
+/** A market's platform has no event stream, so its sources poll. */
+export async function askPlatform() {
+  const session = await get("session");
+  if (link.state !== "live") pause(false);
+  Object.assign(link, { session, state: "live", heardAt: performance.now() });
+  redraw();
+}
+
+export async function askTwin() {
   const isStreamBehind =
     lastEventId < (link.status?.event_id ?? 0) && performance.now() - link.heardAt > POLL_MS - REST_MS;
   /** @type {[Status, Session]} */

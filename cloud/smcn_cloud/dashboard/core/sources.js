@@ -7,7 +7,7 @@ import { link, plantNow } from "./link.js";
 /** @import { Source } from "./store.js" */
 
 const EQUIPMENT = ["vertex", "gateway", "twin"];
-const WORK = ["plan", "part", "parts", "order"];
+const WORK = ["plan", "part", "parts", "order", "tender"];
 export const EVENT_HOURS = 24;
 
 /** The hours are real ones, which on a rig hold far more of the plant's. */
@@ -80,6 +80,18 @@ export const order = (id) => ({ path: url`orders/${id}`, on: WORK, restMs: 1500 
 
 /** @param {string} id @returns {Source<Plan>} */
 export const orderPlan = (id) => ({ path: url`plan?order=${id}`, on: WORK, restMs: 1500 });
+
+/**
+ * Whether the market is connected changes with no event.
+ * @param {string} id
+ * @returns {Source<OrderTenders>}
+ */
+export const tenders = (id) => ({
+  path: url`orders/${id}/tenders`,
+  on: WORK,
+  restMs: 700,
+  everyMs: 5000,
+});
 
 /** @param {string} part @returns {Source<{sightings: Sighting[]}>} */
 export const sightings = (part) => ({ path: url`parts/${part}/sightings`, on: ["tag", "alarm"], restMs: 1500 });

@@ -13,7 +13,7 @@ const MEANWHILE = {
 };
 
 /** @param {import("../core/marks.js").Condition} condition @param {string} headline @param {Content} text */
-const banner = (condition, headline, text) =>
+export const banner = (condition, headline, text) =>
   h("p.banner", { key: headline, class: condition }, sign(condition), h("span", {}, h("b", {}, headline), " ", text));
 
 /** @param {string[]} names */

@@ -83,18 +83,40 @@ async function signOut() {
 }
 
 /** @param {string[]} views @param {string} open */
-export function header(views, open) {
-  const { status, session } = link;
-  const tabs = views.map((view) =>
-    h("a", { href: href(view), "aria-current": view === open ? "page" : null }, view[0].toUpperCase() + view.slice(1)),
+export const tabs = (views, open) =>
+  h(
+    "nav",
+    { "aria-label": "Views" },
+    views.map((view) =>
+      h(
+        "a",
+        { href: href(view), "aria-current": view === open ? "page" : null },
+        view[0].toUpperCase() + view.slice(1),
+      ),
+    ),
   );
+
+export function barTools() {
+  const { session } = link;
+  return h(
+    "div.tools",
+    {},
+    h("a.button", { href: "/docs" }, "API"),
+    h("button", { click: switchTheme, title: "Change the theme" }, isDark() ? "Light" : "Dark"),
+    session?.tokens && h("button", { click: signOut }, `Sign out ${session.name} (${session.role})`),
+  );
+}
+
+/** @param {string[]} views @param {string} open */
+export function header(views, open) {
+  const { status } = link;
   const health = findings().map(([condition, text]) => mark(condition, text));
   const rate = status && status.clock_rate !== 1 ? ` ×${number(status.clock_rate)}` : "";
   return h(
     "header.top",
     {},
     h("h1", {}, logo(), h("span.quiet", {}, "smcn"), status?.site),
-    h("nav", { "aria-label": "Views" }, tabs),
+    tabs(views, open),
     h("div.health", { role: "status" }, h("a", { href: href("overview") }, health.length ? health : "Connecting…")),
     status &&
       h(
@@ -103,12 +125,6 @@ export function header(views, open) {
         h("b", {}, second(plantNow())),
         h("span", {}, ` ${day(plantNow())}${rate}`),
       ),
-    h(
-      "div.tools",
-      {},
-      h("a.button", { href: "/docs" }, "API"),
-      h("button", { click: switchTheme, title: "Change the theme" }, isDark() ? "Light" : "Dark"),
-      session?.tokens && h("button", { click: signOut }, `Sign out ${session.name} (${session.role})`),
-    ),
+    barTools(),
   );
 }

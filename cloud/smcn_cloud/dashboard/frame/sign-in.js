@@ -20,7 +20,8 @@ async function send(fields) {
   }
 }
 
-export function signIn() {
+/** @param {string} subject */
+export function signIn(subject) {
   const field = { name: "token", type: "password", autocomplete: "current-password", required: true, autofocus: true };
   return h(
     "main.sign-in",
@@ -29,7 +30,7 @@ export function signIn() {
       "form.panel",
       { method: "post", submit: submitted(send) },
       h("h1", {}, logo(), "smcn"),
-      h("p.quiet", {}, "A viewer's token shows the plant. An operator's can also change it."),
+      h("p.quiet", {}, `A viewer's token shows the ${subject}. An operator's can also change it.`),
       h("label", {}, "Token", h("input", field)),
       fault && h("p", { role: "alert" }, mark("failed", fault)),
       h("button.primary", {}, "Sign in"),

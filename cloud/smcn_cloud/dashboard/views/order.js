@@ -131,11 +131,16 @@ function partTable(order, plan, chosen, show) {
   );
   const operations = groupBy(plan.operations, ({ part }) => part);
   const route = read(sources.products).data?.products.find(({ id }) => id === order.product)?.route ?? [];
-  const ids = [...new Set([...operations.keys(), ...inShop.keys()])].sort(byName);
+  const lots = read(sources.tenders(order.id)).data?.lots.filter(({ state }) => state === "away") ?? [];
+  const away = new Map(lots.flatMap((lot) => lot.parts.map((id) => [id, lot])));
+  const ids = [...new Set([...operations.keys(), ...inShop.keys(), ...away.keys()])].sort(byName);
   if (!ids.length) return h("p.quiet", {}, "None of its parts has entered the shop.");
   const rows = ids.slice(0, MAX_PARTS).map((id) => {
     const part = inShop.get(id);
-    const done = part?.steps_done ?? operations.get(id)?.filter(({ state }) => state === "done").length ?? 0;
+    const lot = part ? undefined : away.get(id);
+    // Steps that were made at another plant have no operation here.
+    const ends = operations.get(id)?.map(({ state, step = 0 }) => (state === "done" ? step : 0)) ?? [];
+    const done = part?.steps_done ?? lot?.first ?? (order.state === "done" ? route.length : Math.max(0, ...ends));
     const state = (/** @type {number} */ step) =>
       step < done ? "done" : step === done && part?.state === "running" && "running";
     const steps = route.map((name, step) => h("i", { class: state(step), title: name }));
@@ -145,8 +150,8 @@ function partTable(order, plan, chosen, show) {
       cells: [
         h("a", { href: href("orders", { show, order: order.id, part: id }) }, id),
         h("span.steps", { role: "img", "aria-label": `${count(done, "step")} done` }, steps),
-        vertexLink(part ? placeOf(part) : "warehouse"),
-        part?.blocked ? mark("warning", "blocked") : (part?.state ?? "out"),
+        lot ? (lot.tender?.trip ? "on the road" : lot.tender?.place) : vertexLink(part ? placeOf(part) : "warehouse"),
+        part?.blocked ? mark("warning", "blocked") : (part?.state ?? lot?.state ?? "out"),
       ],
     };
   });

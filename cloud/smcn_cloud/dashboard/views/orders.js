@@ -9,6 +9,7 @@ import { href } from "../core/route.js";
 import * as sources from "../core/sources.js";
 import { read } from "../core/store.js";
 import { empty, loaded, matches, meter, panel, searchField, stamp, table } from "../core/widgets.js";
+import { lotPanel, marketPanel } from "./lots.js";
 import { isOpen, newOrderPanel, orderPanel, orderState } from "./order.js";
 import { tracePanel } from "./trace.js";
 import { previewPanel, uploadPanel } from "./upload.js";
@@ -89,12 +90,22 @@ export function orders(query, { late }) {
       book(orders, late, show, chosen),
     );
   return [
-    previewPanel() ?? panel("Orders", { class: "book flush", tools }, list()),
+    previewPanel() ??
+      h(
+        "div.column.ledger",
+        {},
+        panel("Orders", { class: "book flush", tools }, list()),
+        chosen && lotPanel(chosen, query.get("lot")),
+      ),
     h(
       "div.column.scrolls",
       { key: chosen },
       chosen
-        ? [orderPanel(chosen, late, part, show), part && tracePanel(chosen, part)]
+        ? [
+            marketPanel(chosen, query.get("lot"), show),
+            orderPanel(chosen, late, part, show),
+            part && tracePanel(chosen, part),
+          ]
         : [newOrderPanel(), uploadPanel()],
     ),
   ];
