@@ -1,6 +1,6 @@
 """A timetable as an SVG Gantt chart. It is grey, and strong colour marks only a failure."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import floor, log10
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -28,22 +28,10 @@ def gantt_svg(
     timetable: Timetable, machines: Iterable[Name], at: float | None = None, failed: Collection[Name] = ()
 ) -> str:
     """A row for each of `machines`, then one for each vehicle. The `failed` machines stopped at time `at`."""
-    rows = list(dict.fromkeys([*machines, *sorted(move.vehicle for move in timetable.moves)]))
+    rows = _rows(timetable, machines)
     span = max(timetable.makespan, at or 0.0, 1e-6)
     chart = _Chart(rows, span, f"Makespan {timetable.makespan:.10g}")
-
-    jobs = {job: index for index, job in enumerate(dict.fromkeys(slot.job for slot in timetable.operations))}
-    for slot in timetable.operations:
-        name = f"{slot.job}.{slot.op}" if isinstance(slot.job, int) else slot.job
-        about = f"job {slot.job}, operation {slot.op}" + (f", service {slot.service}" if slot.service else "")
-        bar = chart.bar(slot.machine, slot.start, slot.end, "work", name, about)
-        # Muted tints from green to violet tell the jobs apart, and leave red to the failure.
-        bar.set("fill", f"hsl({80 + jobs[slot.job] * 77 % 200}, 22%, {84 - jobs[slot.job] % 3 * 6}%)")
-    for move in timetable.moves:
-        if move.loaded > move.start:
-            chart.bar(move.vehicle, move.start, move.loaded, "empty", "", f"to {move.source} for {move.job}")
-        about = f"{move.job} from {move.source} to {move.target}"
-        chart.bar(move.vehicle, move.loaded, move.end, "move", str(move.job), about)
+    _draw_work(chart, timetable)
 
     if at is not None:
         begins = {repair.machine: repair.start for repair in timetable.repairs if repair.end >= at}
@@ -61,13 +49,51 @@ def gantt_svg(
     return tostring(chart.svg, encoding="unicode") + "\n"
 
 
+def gantts_svg(timetables: Mapping[str, Timetable], machines: Sequence[Name]) -> str:
+    """A chart under each heading, one below the other and all on one scale of time."""
+    rows = {heading: _rows(timetable, machines) for heading, timetable in timetables.items()}
+    letters = max(len(str(row)) for each in rows.values() for row in each)
+    span = max(1e-6, *(timetable.makespan for timetable in timetables.values()))
+    sheet, width, height = Element("svg", xmlns="http://www.w3.org/2000/svg", role="img"), 0, 0
+    SubElement(sheet, "title").text = "; ".join(timetables)
+    for heading, timetable in timetables.items():
+        chart = _Chart(rows[heading], span, heading, letters)
+        _draw_work(chart, timetable)
+        chart.svg.set("y", str(height))
+        sheet.append(chart.svg)
+        width, height = max(width, chart.width), height + chart.height
+    sheet.attrib |= {"width": str(width), "height": str(height), "viewBox": f"0 0 {width} {height}"}
+    return tostring(sheet, encoding="unicode") + "\n"
+
+
+def _rows(timetable: Timetable, machines: Iterable[Name]) -> list[Name]:
+    return list(dict.fromkeys([*machines, *sorted(move.vehicle for move in timetable.moves)]))
+
+
+def _draw_work(chart: "_Chart", timetable: Timetable) -> None:
+    jobs = {job: index for index, job in enumerate(dict.fromkeys(slot.job for slot in timetable.operations))}
+    for slot in timetable.operations:
+        name = f"{slot.job}.{slot.op}" if isinstance(slot.job, int) else slot.job
+        about = f"job {slot.job}, operation {slot.op}" + (f", service {slot.service}" if slot.service else "")
+        bar = chart.bar(slot.machine, slot.start, slot.end, "work", name, about)
+        # Muted tints from green to violet tell the jobs apart, and leave red to the failure.
+        bar.set("fill", f"hsl({80 + jobs[slot.job] * 77 % 200}, 22%, {84 - jobs[slot.job] % 3 * 6}%)")
+    for move in timetable.moves:
+        if move.loaded > move.start:
+            chart.bar(move.vehicle, move.start, move.loaded, "empty", "", f"to {move.source} for {move.job}")
+        about = f"{move.job} from {move.source} to {move.target}"
+        chart.bar(move.vehicle, move.loaded, move.end, "move", str(move.job), about)
+
+
 class _Chart:
-    def __init__(self, rows: list[Name], span: float, heading: str) -> None:
+    def __init__(self, rows: list[Name], span: float, heading: str, letters: int = 0) -> None:
+        """The margin has room for the rows' names, and for at least `letters`."""
         names = [f"M{row}" if isinstance(row, int) else row for row in rows]
-        self._left = round(28 + LETTER_WIDTH * max(map(len, names), default=0))
+        self._left = round(28 + LETTER_WIDTH * max([letters, *map(len, names)]))
         self._y = {row: TOP + index * ROW_HEIGHT for index, row in enumerate(rows)}
         self._span, self._bottom = span, TOP + len(rows) * ROW_HEIGHT
-        width, height = str(self._left + PLOT_WIDTH + 36), str(self._bottom + 36)
+        self.width, self.height = self._left + PLOT_WIDTH + 36, self._bottom + 36
+        width, height = str(self.width), str(self.height)
         self.svg = Element("svg", xmlns="http://www.w3.org/2000/svg", width=width, height=height, role="img")
         self.svg.set("viewBox", f"0 0 {width} {height}")
         SubElement(self.svg, "title").text = heading
