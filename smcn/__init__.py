@@ -1,26 +1,19 @@
 """smcn keeps a factory producing when its machines fail."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING
+import typing as _typing
 
-if TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
     from smcn.client import Client, TwinError
     from smcn.scheduling.api import recover, schedule, whatif
-    from smcn.scheduling.study import Case, Exposure, Failure, Study
+    from smcn.scheduling.study import Study
     from smcn_twin.errors import InfeasibleError, InputError
-    from smcn_twin.schedule.timetable import Haul, Recovery, Repair, Slot, Timetable
+    from smcn_twin.schedule.timetable import Recovery, Timetable
 
 __all__ = [
-    "Case",
     "Client",
-    "Exposure",
-    "Failure",
-    "Haul",
     "InfeasibleError",
     "InputError",
     "Recovery",
-    "Repair",
-    "Slot",
     "Study",
     "Timetable",
     "TwinError",
@@ -30,19 +23,21 @@ __all__ = [
 ]
 
 # These load on first use, so that `smcn --help` and `smcn edge` start without numpy.
-_HOMES = (
-    "smcn_twin.errors",
-    "smcn.client",
-    "smcn_twin.schedule.timetable",
-    "smcn.scheduling.study",
-    "smcn.scheduling.api",
-)
+_HOMES = {
+    "smcn.client": ("Client", "TwinError"),
+    "smcn.scheduling.api": ("recover", "schedule", "whatif"),
+    "smcn.scheduling.study": ("Study",),
+    "smcn_twin.errors": ("InfeasibleError", "InputError"),
+    "smcn_twin.schedule.timetable": ("Recovery", "Timetable"),
+}
 
 
 def __getattr__(name: str) -> object:
-    for home in _HOMES if name in __all__ else ():
-        if hasattr(module := import_module(home), name):
-            return getattr(module, name)
+    from importlib import import_module
+
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
