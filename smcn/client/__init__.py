@@ -64,8 +64,11 @@ class Client:
 
     def wait(self, id: str, timeout_s: float = inf) -> Order:
         """Until the order or command is done or cancelled. Raises TimeoutError, and leaves it running."""
-        deadline = time.monotonic() + timeout_s
-        while (order := self.order(id)).state not in ("done", "cancelled"):
+        deadline, path = time.monotonic() + timeout_s, _path("orders", id)
+        while (order := self._twin.ask("GET", path, Order, None, deadline)).state not in (
+            "done",
+            "cancelled",
+        ):
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"{id} is still {order.state}" + f": {order.reason}" * bool(order.reason))
             time.sleep(_POLL_S)
@@ -104,6 +107,8 @@ class Client:
                             event = _event(line[5:])
                             after = event.id
                             yield event
+            except (msgspec.DecodeError, KeyError) as error:
+                raise TwinError(f"the event after {after} cannot be read: {error!r}") from None
             except (OSError, HTTPException, TwinError) as error:
                 fault = error
             lost_at = time.monotonic() if is_open else lost_at

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
+from math import inf
 from os import PathLike
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
@@ -42,8 +43,8 @@ class Connection:
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._has_answered = False
 
-    def ask(self, method: str, path: str, kind: type[T], body: object = None) -> T:
-        """Every request that the client makes is safe to repeat."""
+    def ask(self, method: str, path: str, kind: type[T], body: object = None, deadline: float = inf) -> T:
+        """Every request that the client makes is safe to repeat. None is repeated after `deadline`."""
         since = time.monotonic()
         while True:
             try:
@@ -53,6 +54,8 @@ class Connection:
                 raise TwinError(f"{self._url} does not answer as a twin: {error}") from None
             except (OSError, HTTPException, TwinError) as error:
                 self.pause(error, since)
+                if time.monotonic() >= deadline:
+                    raise TimeoutError(f"the twin at {self._url} cannot be reached: {error}") from error
 
     @contextmanager
     def open(self, method: str, path: str, body: object = None) -> Iterator[HTTPResponse]:

@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import threading
+from contextlib import nullcontext
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
@@ -12,6 +13,7 @@ import pytest
 
 import smcn
 from cloud.tests.test_server import EARLY, TOKENS, WALL
+from smcn.client.connection import Connection
 from smcn.plants import STARTER
 from smcn.secure.certificates import certificate_text, new_authority, new_server
 from smcn.tests.running import demo, running
@@ -108,6 +110,22 @@ def test_events_resume_after_a_drop_with_none_lost_or_repeated(api, twin):
         events.close()
     assert [each.id for each in seen] == list(range(seen[0].id, seen[0].id + len(seen)))
     assert [each.data["machines"] for each in seen if each.type == "reservation"] == [["gauge"], []]
+
+
+def test_a_wait_ends_at_its_timeout_while_the_twin_is_away(api):
+    with Proxy(("127.0.0.1", api.base_url.port)) as link:
+        twin = smcn.Client(f"http://127.0.0.1:{link.address[1]}")
+        twin.machines()
+        link.cut()
+        with pytest.raises(TimeoutError, match="cannot be reached"):
+            twin.wait("any", timeout_s=0.3)
+
+
+def test_an_event_that_cannot_be_read_is_the_twins_error(twin, monkeypatch):
+    events = twin.events(after=0)
+    monkeypatch.setattr(Connection, "open", lambda *_: nullcontext([b'data: {"id": 1}\n']))
+    with pytest.raises(smcn.TwinError, match="after 0 cannot be read"):
+        next(events)
 
 
 def test_tokens_tls_and_a_reservation_that_outlives_the_twin(tmp_path):
