@@ -58,7 +58,9 @@ class Commands:
     @property
     def _is_handbook_old(self) -> bool:
         mirror, handbook = self._twin.mirror, self._handbook
-        return handbook.plant is not mirror.equipment.plant or bool(mirror.book.routes.keys() - handbook.routes.keys())
+        return handbook.plant is not mirror.equipment.plant or bool(
+            mirror.book.routes.keys() - handbook.routes.keys()
+        )
 
     def _briefs(self) -> tuple[Handbook, Docket]:
         mirror, now = self._twin.mirror, time.monotonic()

@@ -46,7 +46,9 @@ class Service:
         self._site = twin.mirror.equipment.plant.site
         self._gateways = Gateways(twin, history)
         self._member = Member(twin, self._gateways)
-        self.app = make_app(twin, self._gateways, history, settings, [tenders.routes(twin, self._member), *more])
+        self.app = make_app(
+            twin, self._gateways, history, settings, [tenders.routes(twin, self._member), *more]
+        )
         self.tasks = Tasks(self._jobs(settings))
 
     def reconfigure(self, plant: Plant, settings: TwinSettings) -> None:

@@ -62,10 +62,14 @@ def summarise(event: events.Event, at: float, mirror: Mirror, causes: Sequence[C
             return _fields("parts", f"{_some(names)}: {reason}", parts=names, reason=reason)
         case events.Tendered(order=name, lot=lot):
             processes = _some([task.process for task in lot.request.tasks])
-            return _fields("tender", f"order {name} puts out {processes}, for {_some(lot.parts)}", order=name, lot=lot.id)
+            return _fields(
+                "tender", f"order {name} puts out {processes}, for {_some(lot.parts)}", order=name, lot=lot.id
+            )
         case events.TenderSeen(order=name, tender=tender):
             news = tender.log[-1].text if tender.log else tender.state
-            return _fields("tender", f"order {name} on the market: {news}", order=name, lot=event.lot, state=tender.state)
+            return _fields(
+                "tender", f"order {name} on the market: {news}", order=name, lot=event.lot, state=tender.state
+            )
         case events.LotMoved(order=name, state=state):
             return _fields("tender", f"a lot of order {name} is {state}", order=name, lot=event.lot)
         case events.PartCleared(part=name):

@@ -83,7 +83,9 @@ def _plant(file: Path) -> _Summary:
     ]
     warnings += review_web(loaded.twin.web)
     if market := loaded.twin.market:
-        lines.append(f"on market {market.id} at {market.trade.place}, selling {', '.join(market.trade.offers) or 'nothing'}")
+        lines.append(
+            f"on market {market.id} at {market.trade.place}, selling {', '.join(market.trade.offers) or 'nothing'}"
+        )
         warnings += review_offers(plant, market.trade.offers)
         warnings += review_access(market.broker, market.access) if market.broker else []
     return _Summary({"kind": "plant", "site": plant.site, "counts": tree | rest}, lines, warnings)

@@ -58,7 +58,9 @@ def cloud(
     run_until_stopped(serve(), loaded.twin.state, reload=reload)
 
 
-def open_listener(settings: "TwinSettings", port: int | None, address: str | None) -> tuple[socket.socket, str]:
+def open_listener(
+    settings: "TwinSettings", port: int | None, address: str | None
+) -> tuple[socket.socket, str]:
     """With the address of its page. The flags win over the file."""
     from smcn_twin.files.web import listen_address
 

@@ -41,11 +41,18 @@ def run_market_demo(source: Path, options: Options) -> None:
         load_kernels("market", "twin")
         with tempfile.TemporaryDirectory(prefix="smcn-market-") as scratch:
             state = (options.state or Path(scratch)).absolute()
-            run_until_stopped(_run(market, plants, options, listener, state, Path(scratch)), state, logging.WARNING)
+            run_until_stopped(
+                _run(market, plants, options, listener, state, Path(scratch)), state, logging.WARNING
+            )
 
 
 async def _run(
-    market: Market, plants: dict[str, Path], options: Options, listener: socket.socket, state: Path, scratch: Path
+    market: Market,
+    plants: dict[str, Path],
+    options: Options,
+    listener: socket.socket,
+    state: Path,
+    scratch: Path,
 ) -> None:
     speed, url = options.speed or 1.0, f"http://127.0.0.1:{listener.getsockname()[1]}/"
     async with contextlib.AsyncExitStack() as stack:
@@ -72,7 +79,10 @@ async def _run(
         else:
             lines = (f"    {page}  {name}" for name, page in {**pages, "(the market)": url}.items())
             print(f"Market {market.id} is running at {speed:g} times real speed.\n", *lines, sep="\n")
-            print("\nFail a plant's only machine for a step, and open a blocked order. Ctrl-C stops everything.", flush=True)
+            print(
+                "\nFail a plant's only machine for a step, and open a blocked order. Ctrl-C stops everything.",
+                flush=True,
+            )
         if options.browser:
             await open_page(next(iter(pages.values())))
         while True:

@@ -31,11 +31,20 @@ def test_the_example_grinds_elsewhere_when_a_plant_loses_its_only_grinder():
         (job,), (standings,) = lot["tender"]["jobs"], lot["tender"]["rounds"][0]["standings"]
         assert {each["bid"]["provider"] for each in standings} == {"east", "south"}
         assert (standings[0]["has_won"], standings[0]["bid"]) == (True, job["bid"])
-        made = {site: api.read("/orders")["orders"] for site, api in zip(list(pages)[1:], others, strict=True)}
-        assert [(site, o["id"], o["done"]) for site in made for o in made[site]] == [(job["bid"]["provider"], job["order"], 3)]
+        made = {
+            site: api.read("/orders")["orders"] for site, api in zip(list(pages)[1:], others, strict=True)
+        }
+        assert [(site, o["id"], o["done"]) for site in made for o in made[site]] == [
+            (job["bid"]["provider"], job["order"], 3)
+        ]
         assert market.read(f"/orders/north:{lot['id']}") == lot["tender"]
 
-        order = {"id": "k/1 ü", "steps": ["turning", {"process": "milling", "kg": 2}], "quantity": 2, "destination": "Port"}
+        order = {
+            "id": "k/1 ü",
+            "steps": ["turning", {"process": "milling", "kg": 2}],
+            "quantity": 2,
+            "destination": "Port",
+        }
         order["due"] = "2040-01-01T00:00:00Z"
         refusal = market.post("/orders", json=order | {"budget": 1})
         assert (refusal.status_code, refusal.json()["constraint"]) == (422, "budget")
@@ -80,7 +89,9 @@ def dawdler(listener):
         thread.join()
 
 
-def test_a_platform_killed_between_award_and_acceptance_loses_nothing_and_awards_nothing_twice(need, tmp_path):
+def test_a_platform_killed_between_award_and_acceptance_loses_nothing_and_awards_nothing_twice(
+    need, tmp_path
+):
     need("mosquitto")
     with mosquitto(tmp_path) as broker, listening(broker) as listener, dawdler(listener):
         listener.subscribe("smcn/market/#")
@@ -88,7 +99,11 @@ def test_a_platform_killed_between_award_and_acceptance_loses_nothing_and_awards
         copy_example(tmp_path, broker, market=waits, north=[('"automatic"', '"operator"')])
 
         def boards(way, site, key):
-            said = (json.loads(each.payload) for each in list(listener.heard) if each.topic.endswith(f"/{way}/{site}"))
+            said = (
+                json.loads(each.payload)
+                for each in list(listener.heard)
+                if each.topic.endswith(f"/{way}/{site}")
+            )
             return {call for body in said for call, entry in body["board"].get(key, {}).items() if entry}
 
         with plants(tmp_path, broker) as (north, east, south):
@@ -97,7 +112,9 @@ def test_a_platform_killed_between_award_and_acceptance_loses_nothing_and_awards
                 wait_for_providers(market, 4)
                 assert north.post("/orders/none/tenders").status_code == 404
                 lose_grinder(north, 2)
-                wait_for(lambda: any(need["is_ready"] for need in north.read("/orders/shafts/tenders")["needs"]))
+                wait_for(
+                    lambda: any(need["is_ready"] for need in north.read("/orders/shafts/tenders")["needs"])
+                )
                 assert market.read("/orders")["orders"] == []
                 name = f"north:{north.act('/orders/shafts/tenders', budget=500)['lots'][0]['id']}"
                 wait_for(lambda: all(boards("from", site, "bids") for site in bidders))
@@ -114,7 +131,15 @@ def test_a_platform_killed_between_award_and_acceptance_loses_nothing_and_awards
                 for api in bidders.values():
                     api.act("/rig/twin/mend")
                 north.finish()
-                assert [(each["id"], each["made"]) for each in market.read(f"/orders/{name}")["jobs"]] == [(job["id"], 2)]
-            assert [call for site in ("north", *bidders) for call in boards("to", site, "awards")] == [job["id"]]
-            orders = [(site, o["id"], o["done"]) for site, api in bidders.items() for o in api.read("/orders")["orders"]]
+                assert [(each["id"], each["made"]) for each in market.read(f"/orders/{name}")["jobs"]] == [
+                    (job["id"], 2)
+                ]
+            assert [call for site in ("north", *bidders) for call in boards("to", site, "awards")] == [
+                job["id"]
+            ]
+            orders = [
+                (site, o["id"], o["done"])
+                for site, api in bidders.items()
+                for o in api.read("/orders")["orders"]
+            ]
             assert orders == [(job["bid"]["provider"], job["order"], 2)]

@@ -31,12 +31,16 @@ def platform(directory):
 def plants(directory, broker, sites=("north", "east", "south")):
     with ExitStack() as stack, ThreadPoolExecutor() as pool:
         flags = "--broker", broker, "--speed", SPEED, "--no-orders"
-        yield list(pool.map(lambda site: stack.enter_context(demo(directory / f"{site}.toml", *flags)), sites))
+        yield list(
+            pool.map(lambda site: stack.enter_context(demo(directory / f"{site}.toml", *flags)), sites)
+        )
 
 
 def wait_for_providers(market, count):
     def ready():
         providers = market.read("/providers")["providers"]
-        return sum(each["is_online"] and all(o["machines"] for o in each["offers"].values()) for each in providers)
+        return sum(
+            each["is_online"] and all(o["machines"] for o in each["offers"].values()) for each in providers
+        )
 
     wait_for(lambda: ready() >= count)

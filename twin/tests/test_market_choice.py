@@ -1,10 +1,9 @@
 """`choose` against a brute force over every bid and every carrier."""
 
-import math
 from collections import Counter
 
 import pytest
-from msgspec.structs import astuple, replace
+from msgspec.structs import astuple
 
 from smcn_twin.market.choose import choose
 from smcn_twin.market.model import Choice, Refusal

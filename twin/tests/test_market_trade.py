@@ -50,7 +50,10 @@ def test_a_plant_keeps_the_steps_that_it_can_do(mode):
     (lot,) = a.lots("o")
     assert (lot.state, lot.tender.state, lot.parts) == ("returned", "done", ("o.1", "o.2", "o.3"))
     assert [(haul.source, haul.target) for haul in lot.tender.hauled] == [("a", "b"), ("b", "a")]
-    assert [(each.bid.provider, each.has_won) for each in lot.tender.rounds[0].standings[0]] == [("b", True), ("c", False)]
+    assert [(each.bid.provider, each.has_won) for each in lot.tender.rounds[0].standings[0]] == [
+        ("b", True),
+        ("c", False),
+    ]
     assert valley.earned["provider:b"] > NEWCOMER
     assert a.mirror.book.bookings["o"].issued == 3
 
@@ -65,7 +68,10 @@ def test_a_plant_keeps_the_steps_that_it_can_do(mode):
 )
 def test_the_first_step_the_last_and_two_apart(lost, worked):
     machines = {"turn1": 5, "grind1": 5, "wash1": 3}
-    a, b = Member(shop("a", machines), trade("a")), Member(shop("b", machines), trade("b", turn=1, grind=1, wash=1))
+    a, b = (
+        Member(shop("a", machines), trade("a")),
+        Member(shop("b", machines), trade("b", turn=1, grind=1, wash=1)),
+    )
     valley = Valley(a, b)
     for machine in lost:
         a.devices[machine].fail()
@@ -265,7 +271,12 @@ def test_a_bid_comes_from_the_real_plan():
     (idle,) = b.bid(work)
     assert (idle.wait_s, idle.work_s, idle.cost) == (1, 4 * 6 + 1, 16)
     assert b.bid(Work("grind", 240))[0].work_s == pytest.approx(240 * 6, rel=0.02)
-    b.record(events.OrderPlaced(Order("own", "x", 10), replace(b.plant.products["shaft"], route=b.plant.products["shaft"].route[1:2])))
+    b.record(
+        events.OrderPlaced(
+            Order("own", "x", 10),
+            replace(b.plant.products["shaft"], route=b.plant.products["shaft"].route[1:2]),
+        )
+    )
     valley.run(1)
     assert b.bid(work)[0].wait_s == pytest.approx(10 * 6, abs=2)
 
@@ -284,7 +295,9 @@ def test_whatever_fails_every_order_ends_and_no_step_is_made_twice(seed):
     rng = random.Random(seed)
     negotiation = Negotiation(rng.choice(["fallback", "fallback", "always"]), "ef")
     fields = {"negotiation": negotiation, "parts_in_plan": rng.choice([2, 200])}
-    valley, a, *_ = three(None, fields, {"lag_s": rng.choice([0, 0.3]), "seed": seed}, loss=rng.choice([0, 0.2]), seed=seed)
+    valley, a, *_ = three(
+        None, fields, {"lag_s": rng.choice([0, 0.3]), "seed": seed}, loss=rng.choice([0, 0.2]), seed=seed
+    )
     members, wanted = list(valley.members.values()), {"turn": 0, "grind": 0, "wash": 0}
     for n in range(40):
         member, choice = rng.choice(members), rng.random()

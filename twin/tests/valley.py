@@ -62,13 +62,20 @@ class Member(World):
                 self.record(event)
             provider.party.answer_calls(lambda _, work: self.bid(work))
         progress, lots = provider.progress(said) if said else {}, self.owner.asking(self.now)
-        return FromTwin(1, self.trade.place, provider.offers(self.now), provider.party.shown(), progress, lots)
+        return FromTwin(
+            1, self.trade.place, provider.offers(self.now), provider.party.shown(), progress, lots
+        )
 
     def bid(self, work):
         if not self.provider.can_do(work):
             return ()
-        now, backlog_s = decisions.snapshot(self.mirror, self.now), self.provider.backlog_s(self.said, work.process)
-        return tuple(filter(None, [quote(now, self.mirror.plan, backlog_s, work, self.trade.offers[work.process])]))
+        now, backlog_s = (
+            decisions.snapshot(self.mirror, self.now),
+            self.provider.backlog_s(self.said, work.process),
+        )
+        return tuple(
+            filter(None, [quote(now, self.mirror.plan, backlog_s, work, self.trade.offers[work.process])])
+        )
 
     def lots(self, order):
         return self.mirror.book.bookings[order].lots
@@ -78,7 +85,9 @@ class Valley:
     def __init__(self, *members, loss=0.0, seed=0, is_timed=True):
         self.members = {member.plant.site: member for member in members}
         timed = frozenset(["truck"] * is_timed)
-        self.market = Market("valley", {"truck": TRUCK}, timed, window_s=3.0, silence_s=SILENCE_S, retry_s=5.0)
+        self.market = Market(
+            "valley", {"truck": TRUCK}, timed, window_s=3.0, silence_s=SILENCE_S, retry_s=5.0
+        )
         self.loss, self.rng, self.now, self.starts = loss, random.Random(seed), 1.0, 0
         self.disk, self.earned, self.awards = {}, {}, Counter()
         self.restart()
@@ -95,7 +104,9 @@ class Valley:
 
     def order(self, name, *processes, quantity=2, origin=None, destination="port", **terms):
         tasks = tuple(Task(process, 1.0) for process in processes)
-        self.platform.place(name, Request(tasks, quantity, 1.0, origin, destination, Terms(**terms)), self.now)
+        self.platform.place(
+            name, Request(tasks, quantity, 1.0, origin, destination, Terms(**terms)), self.now
+        )
         self.commit()
 
     def commit(self):

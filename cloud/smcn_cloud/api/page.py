@@ -28,7 +28,9 @@ def _routes(page_name: str, script: str) -> APIRouter:
     markup = files[page_name]
     del files["market.html"]
     # A browser would otherwise find each level of imports only once it has the one before.
-    hints = "".join(f'<link rel="modulepreload" href="/dashboard/{name}" />' for name in _modules(files, script))
+    hints = "".join(
+        f'<link rel="modulepreload" href="/dashboard/{name}" />' for name in _modules(files, script)
+    )
     files["index.html"] = markup.replace(b"</head>", f"{hints}</head>".encode())
     tags = {name: f'"{sha256(content).hexdigest()[:16]}"' for name, content in files.items()}
 

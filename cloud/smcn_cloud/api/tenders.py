@@ -33,11 +33,15 @@ def routes(twin: Twin, member: Member) -> APIRouter:
         needs, out = owner.needs(booking), [lot for lot in booking.lots if lot.is_open]
         events = [owner.tender(need, twin.clock.now(), **terms) for need in needs if need.is_ready]
         if not (events or out):
-            cause = "have yet to finish the steps before" if needs else "need no step that the plant cannot do"
+            cause = (
+                "have yet to finish the steps before" if needs else "need no step that the plant cannot do"
+            )
             raise HTTPException(409, f"the parts of order {id!r} {cause}")
         for lot in out:
             request = replace(lot.request, terms=replace(lot.request.terms, **terms))
-            events += [Tendered(id, replace(lot, request=request, away={}, tender=None))] * (request != lot.request)
+            events += [Tendered(id, replace(lot, request=request, away={}, tender=None))] * (
+                request != lot.request
+            )
         twin.record(*events)
         return _view(member, booking)
 
@@ -46,16 +50,20 @@ def routes(twin: Twin, member: Member) -> APIRouter:
 
 def _view(member: Member, booking: Booking) -> dict[str, Any]:
     owner, route = member.owner, booking.product.route
-    needs = [
-        {
-            "first": need.first,
-            "last": need.last,
-            "processes": [owner.capacity.process_of(step) for step in route[need.first : need.last + 1]],
-            "parts": len(need.parts),
-            "is_ready": need.is_ready,
-        }
-        for need in owner.needs(booking)
-    ] if owner else []
+    needs = (
+        [
+            {
+                "first": need.first,
+                "last": need.last,
+                "processes": [owner.capacity.process_of(step) for step in route[need.first : need.last + 1]],
+                "parts": len(need.parts),
+                "is_ready": need.is_ready,
+            }
+            for need in owner.needs(booking)
+        ]
+        if owner
+        else []
+    )
     lots = [
         {
             **{key: getattr(lot, key) for key in ("id", "first", "last", "parts", "state")},

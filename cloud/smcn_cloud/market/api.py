@@ -54,7 +54,9 @@ class NewOrder(Conditions):
     steps: list[Name | NewStep] = Field(min_length=1, max_length=MAX_STEPS)
     quantity: Quantity
     kg: Amount = Field(1.0, description="Of one blank.")
-    origin: Name | None = Field(None, description="Where the blanks are. By default, the first provider has them.")
+    origin: Name | None = Field(
+        None, description="Where the blanks are. By default, the first provider has them."
+    )
     destination: Name | None = Field(None, description="By default, the parts stay with the last provider.")
     due: Due = None
     weights: NewWeights | None = None
@@ -65,7 +67,10 @@ class NewOrder(Conditions):
             step = each if isinstance(each, NewStep) else NewStep.model_validate({"process": each})
             kg = kg if step.kg is None else step.kg
             tasks.append(Task(step.process, kg, step.process_s))
-        terms = Terms(None if due is None else round(due - now, 3), **self.model_dump(include=set(Conditions.model_fields)))
+        terms = Terms(
+            None if due is None else round(due - now, 3),
+            **self.model_dump(include=set(Conditions.model_fields)),
+        )
         terms = replace(terms, weights=Weights(**self.weights.model_dump())) if self.weights else terms
         return Request(tuple(tasks), self.quantity, self.kg, self.origin, self.destination, terms)
 

@@ -24,7 +24,9 @@ TICK_S = 0.1
 class Exchange:
     def __init__(self, market: Market, ledger: Ledger, clock_rate: float) -> None:
         self.ledger, self.clock, self._id = ledger, PlantClock(clock_rate, ledger.latest), market.id
-        self.platform = Platform(market, secrets.token_hex(4), ledger.listed(0), ledger.reputations, ledger.find)
+        self.platform = Platform(
+            market, secrets.token_hex(4), ledger.listed(0), ledger.reputations, ledger.find
+        )
         self.failure: asyncio.Future[sqlite3.Error] = asyncio.get_running_loop().create_future()
         self._channel: Channel | None = None
         self._sent: dict[str, tuple[bytes, float]] = {}

@@ -31,11 +31,15 @@ class Ledger:
             self._lock.close()
             raise
         with self._database as database:
-            database.execute("INSERT INTO market SELECT ?, 0, '{}' WHERE NOT EXISTS (SELECT 1 FROM market)", (market,))
+            database.execute(
+                "INSERT INTO market SELECT ?, 0, '{}' WHERE NOT EXISTS (SELECT 1 FROM market)", (market,)
+            )
         name, latest, reputations = self._database.execute("SELECT * FROM market").fetchone()
         if name != market:
             self.close()
-            raise InputError(self.path, "", f"belongs to market {name}; give {market} its own state directory")
+            raise InputError(
+                self.path, "", f"belongs to market {name}; give {market} its own state directory"
+            )
         self.latest: float = latest
         """The market's clock at the last commit."""
         self.reputations = msgspec.json.decode(reputations, type=dict[str, float])

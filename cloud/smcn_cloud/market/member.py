@@ -46,7 +46,11 @@ class Member:
         try:
             async with asyncio.TaskGroup() as group:
                 group.create_task(keep_connected(broker, f"smcn:{self._site}:market", self))
-                await self._trade(membership, self.owner, Provider(twin.mirror, membership.id, membership.trade, twin.booking))
+                await self._trade(
+                    membership,
+                    self.owner,
+                    Provider(twin.mirror, membership.id, membership.trade, twin.booking),
+                )
         finally:
             self.market = self.owner = None
 
@@ -98,7 +102,10 @@ class Member:
             if call not in bids:
                 bid: Quote | None = None
                 if provider.can_do(work):
-                    shop, backlog_s = snapshot(twin.mirror, twin.clock.now()), provider.backlog_s(said, work.process)
+                    shop, backlog_s = (
+                        snapshot(twin.mirror, twin.clock.now()),
+                        provider.backlog_s(said, work.process),
+                    )
                     offer = membership.trade.offers[work.process]
                     try:
                         bid = await asyncio.to_thread(quote, shop, twin.mirror.plan, backlog_s, work, offer)

@@ -34,7 +34,11 @@ async def running_market(
         app = _make_app(exchange, Gate(f"market:{market.id}", settings.web))
         async with server.serving(app, listener, settings), asyncio.TaskGroup() as group:
             connection = keep_connected_as(
-                broker, f"smcn-market:{market.id}", market_claim_topic(market.id), {"platform": exchange}, refusal
+                broker,
+                f"smcn-market:{market.id}",
+                market_claim_topic(market.id),
+                {"platform": exchange},
+                refusal,
             )
             tasks = group.create_task(connection), group.create_task(exchange.run())
             try:

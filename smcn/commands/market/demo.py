@@ -15,9 +15,12 @@ def demo(
         Path | None, typer.Argument(metavar="[MARKET.toml]", help="By default, three plants in a valley.")
     ] = None,
     port: Annotated[
-        int, typer.Option(min=0, max=65000, help="Of the market; the plants take the next. 0 takes free ones.")
+        int,
+        typer.Option(min=0, max=65000, help="Of the market; the plants take the next. 0 takes free ones."),
     ] = 8090,
-    speed: Annotated[float, typer.Option(min=0.001, max=MAX_SPEED, help="Plant seconds to a real one.")] = 100,
+    speed: Annotated[
+        float, typer.Option(min=0.001, max=MAX_SPEED, help="Plant seconds to a real one.")
+    ] = 100,
     state: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the state here, and resume from it.")
     ] = None,

@@ -12,7 +12,14 @@ from smcn_twin.market.settings import Approval, Purchase, Trade
 from smcn_twin.model.plant import Plant
 
 _APPROVAL = Shape[Approval](Approval, '"operator" or "automatic"')
-_PURCHASE_KEYS = ("kg", "budget_per_part", "least_reliability", "least_reputation", "penalty_per_hour", "weights")
+_PURCHASE_KEYS = (
+    "kg",
+    "budget_per_part",
+    "least_reliability",
+    "least_reputation",
+    "penalty_per_hour",
+    "weights",
+)
 _USUAL = Trade("")
 
 
@@ -34,7 +41,9 @@ def read_membership(section: Section, plant: Plant) -> Membership | None:
     )
     for key in () if fields["broker"].given else ACCESS_KEYS:
         if fields[key].given:
-            raise fields[key].place.fault("needs `broker` beside it; without that, [twin] says how to sign in")
+            raise fields[key].place.fault(
+                "needs `broker` beside it; without that, [twin] says how to sign in"
+            )
     purchase, purchases = _purchase(fields, _USUAL.purchase), {}
     for name, entry in fields["products"].entries():
         if name not in plant.products:
@@ -64,7 +73,9 @@ def _offer(section: Section) -> Offer:
 def _purchase(fields: Mapping[str, Section], usual: Purchase) -> Purchase:
     terms, weights = usual.terms, usual.terms.weights
     if fields["weights"].given:
-        weights = Weights(*(each.need(AMOUNT) for each in fields["weights"].fields(*weights.__struct_fields__).values()))
+        weights = Weights(
+            *(each.need(AMOUNT) for each in fields["weights"].fields(*weights.__struct_fields__).values())
+        )
     return Purchase(
         fields["kg"].get(AMOUNT, usual.kg),
         Terms(

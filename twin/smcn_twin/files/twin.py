@@ -23,7 +23,9 @@ class TwinSettings:
     market: Membership | None = None
 
 
-def read_twin(twin: Section, history: Section, state: str = "state", port: int = TwinSettings.port) -> TwinSettings:
+def read_twin(
+    twin: Section, history: Section, state: str = "state", port: int = TwinSettings.port
+) -> TwinSettings:
     """A market's `[server]` has the same keys, and other defaults."""
     fields = twin.fields("broker", *ACCESS_KEYS, "port", *WEB_KEYS, "state", "clock_rate")
     return TwinSettings(

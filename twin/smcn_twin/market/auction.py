@@ -18,7 +18,12 @@ ROUNDS_KEPT = 3
 
 class Auction:
     def __init__(
-        self, course: Course, party: Party[Work, Quote], members: Members, barred: Collection[str], now_s: float
+        self,
+        course: Course,
+        party: Party[Work, Quote],
+        members: Members,
+        barred: Collection[str],
+        now_s: float,
     ) -> None:
         """The `barred` have dropped out of this tender, and are not asked."""
         self.tender, self._party, self._members = course.tender, party, members
@@ -85,7 +90,9 @@ class Auction:
         tender, party = self.tender, self._party
         for n, (call, pick) in enumerate(zip(self.invited, choice.picks, strict=True)):
             bid, work = problem.bids[n][pick], party.board.calls[call]
-            tender.jobs.append(Job(call, self.first + n, bid, choice.hauls[n], work.quantity, order=order_of(call)))
+            tender.jobs.append(
+                Job(call, self.first + n, bid, choice.hauls[n], work.quantity, order=order_of(call))
+            )
             party.award(call, bid.provider, quote_of(bid), now_s + self._members.market.window_s)
             course.say(f"{work.process} is awarded to {bid.provider}, of {len(problem.bids[n])} that bid")
         tender.delivery = (choice.hauls[-1],)

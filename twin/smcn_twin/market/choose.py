@@ -38,7 +38,9 @@ class _Evaluation:
         self.carriers = figures.usable_carriers(problem)
         self.chain = build_chain(problem, allowed, self.carriers)
         self.extremes = extremes_of(self.chain)
-        self.by_cost = Aim(float(figures.due_s(self.terms)), figures.amount(self.terms.penalty_per_hour) / 3600)
+        self.by_cost = Aim(
+            float(figures.due_s(self.terms)), figures.amount(self.terms.penalty_per_hour) / 3600
+        )
 
     def outcome(self) -> Choice | Refusal:
         terms, totals = self.terms, self.extremes.totals.tolist()
@@ -57,12 +59,18 @@ class _Evaluation:
         best = Totals(totals[TIME][TIME], low.cost, math.exp(-totals[LOSS][LOSS]), low.penalty)
         worst = Totals(totals[3 + TIME][TIME], high.cost, math.exp(-totals[3 + LOSS][LOSS]), high.penalty)
         shares, spans = figures.shares(terms), figures.spans(best, worst)
-        time, cost, safety = (max(share, _TIE_BREAK) / span for share, span in zip(shares, spans, strict=True))
+        time, cost, safety = (
+            max(share, _TIE_BREAK) / span for share, span in zip(shares, spans, strict=True)
+        )
         aim = Aim(*self.by_cost[:2], time, cost, safety, most_cost, most_loss)
 
         found = self._search(aim)
         if not found.is_feasible:
-            reliable = cheapest if most_loss == math.inf else self._search(self.by_cost._replace(most_loss=most_loss))
+            reliable = (
+                cheapest
+                if most_loss == math.inf
+                else self._search(self.by_cost._replace(most_loss=most_loss))
+            )
             nearest = self._totals(reliable.route)
             if nearest.cost > most_cost:
                 is_proved = found.is_proved or reliable.is_proved
@@ -94,7 +102,9 @@ class _Evaluation:
         bids = [step[route[at][0] - start[at + 1]] for at, step in enumerate(self.allowed)]
         places = [problem.origin or "", *(bid.place for bid in bids), problem.destination or ""]
         hauls: list[Haul | None] = [
-            None if way == STAY else figures.haul_by(self.carriers[way - 1], places[leg], places[leg + 1], problem.kg[leg])
+            None
+            if way == STAY
+            else figures.haul_by(self.carriers[way - 1], places[leg], places[leg + 1], problem.kg[leg])
             for leg, (_, way) in enumerate(route)
         ]
         parts = [*map(figures.of_bid, bids), *map(figures.of_haul, hauls)]

@@ -141,7 +141,9 @@ class Course:
         elif (job := live[0]).state == "accepted" and not self._send(job.haul):
             job.state, job.started, job.quantity = "running", self._now, self.unmade(job.step)
             tender.place = job.bid.place
-            self.say(f"{job.bid.provider} starts {self._name(job)} on {job.quantity} parts, as order {job.order}")
+            self.say(
+                f"{job.bid.provider} starts {self._name(job)} on {job.quantity} parts, as order {job.order}"
+            )
 
     def state(self) -> TenderState:
         tender, states = self.tender, {job.state for job in self.tender.jobs}

@@ -24,7 +24,9 @@ def explain(problem: Problem, outcome: Choice | Refusal, most: int = 10) -> tupl
     if isinstance(outcome, Refusal) and outcome.constraint not in ("bids", "reputation", "roads"):
         least = terms.least_reliability if outcome.constraint == "budget and reliability" else 0.0
         weights = Weights(0, 0, 1) if outcome.constraint == "reliability" else Weights(0, 1, 0)
-        choice = choose(replace(problem, terms=replace(terms, budget=None, least_reliability=least, weights=weights)))
+        choice = choose(
+            replace(problem, terms=replace(terms, budget=None, least_reliability=least, weights=weights))
+        )
     if isinstance(choice, Refusal):
         return tuple(tuple(_unplaced(bid, terms, choice) for bid in step[:most]) for step in problem.bids)
     refusal = outcome if isinstance(outcome, Refusal) else None
@@ -53,7 +55,9 @@ class _Step:
         places = [problem.origin, *(bid.place for bid in winners), problem.destination]
         self.winner, self.source, self.target = winners[step], places[step], places[step + 2]
         bids = map(figures.of_bid, winners[:step] + winners[step + 1 :])
-        self.rest = figures.joined([*bids, *map(figures.of_haul, choice.hauls[:step] + choice.hauls[step + 2 :])])
+        self.rest = figures.joined(
+            [*bids, *map(figures.of_haul, choice.hauls[:step] + choice.hauls[step + 2 :])]
+        )
 
     def standings(self, most: int) -> tuple[Standing, ...]:
         choice, bids = self.choice, self.problem.bids[self.step]
@@ -63,7 +67,9 @@ class _Step:
         losers = [self._loser(bid, totals) for _, totals, bid in trials[:most]]
         if self.refusal:
             return tuple(losers)
-        return (Standing(self.winner, True, choice.totals, choice.score, self._why_won(losers)), *losers)[:most]
+        return (Standing(self.winner, True, choice.totals, choice.score, self._why_won(losers)), *losers)[
+            :most
+        ]
 
     def _ways(self, source: str | None, target: str | None, leg: int) -> list[Figures]:
         if self.problem.carriers is None or source is None or target is None or source == target:
@@ -76,7 +82,10 @@ class _Step:
         terms, base = self.terms, figures.joined((self.rest, figures.of_bid(bid)))
         most_cost, least = figures.most_cost(terms), figures.least_reliability(terms)
         best: tuple[tuple[float, float], Totals | None] = (math.inf, 0.0), None
-        ways = self._ways(self.source, bid.place, self.step), self._ways(bid.place, self.target, self.step + 1)
+        ways = (
+            self._ways(self.source, bid.place, self.step),
+            self._ways(bid.place, self.target, self.step + 1),
+        )
         for hauls in product(*ways):
             totals = figures.totals_of(figures.joined((base, *hauls)), terms)
             excess = max(0.0, least - totals.reliability) / (least or 1.0)

@@ -47,7 +47,9 @@ class Owner:
         tendered = {part for lot in booking.lots if lot.state == "tendered" for part in lot.parts}
         by_gap = defaultdict[int, list[Tracked]](list)
         for each in booking.parts.values():
-            if not (each.cancelled or each.part.id in tendered or mirror.is_held(each) or mirror.silence(each)):
+            if not (
+                each.cancelled or each.part.id in tendered or mirror.is_held(each) or mirror.silence(each)
+            ):
                 ahead = range(each.part.step + (each.part.state == "running"), len(route))
                 if (first := next(filter(is_gap, ahead), None)) is not None:
                     by_gap[first].append(each)
@@ -70,7 +72,9 @@ class Owner:
         request = Request(tasks, quantity, purchase.kg, trade.place, trade.place, replace(usual, **terms))
         # No other journal of this site has had the ticket, so the market cannot take it for an old lot.
         name = f"{order.id}.{len(booking.lots) + 1}.{abs(need.parts[0].part.ticket):x}"
-        return Tendered(order.id, Lot(name, need.first, tuple(each.part.id for each in need.parts), request, now))
+        return Tendered(
+            order.id, Lot(name, need.first, tuple(each.part.id for each in need.parts), request, now)
+        )
 
     def decide(self, tenders: Mapping[str, Tender], now: float) -> list[Event]:
         """`tenders` are the market's latest word, by lot."""
@@ -99,7 +103,9 @@ class Owner:
         if lot.state == "away" and state == "done":
             yield LotMoved(order, lot.id, "returned")
         elif lot.state == "tendered":
-            is_needed = booking.waiting_for(lot) and not self.capacity.online(booking.product.route[lot.first])
+            is_needed = booking.waiting_for(lot) and not self.capacity.online(
+                booking.product.route[lot.first]
+            )
             if not is_needed or state in ("withdrawn", "done"):
                 yield LotMoved(order, lot.id, "withdrawn")
             elif state == "accepted":
@@ -109,8 +115,12 @@ class Owner:
         book, trade, before = self._mirror.book, self._trade, self._since
         if trade.approval != "automatic":
             return
-        blocked = (book.tracked[ticket].booking for ticket in self._mirror.plan.blocked if ticket in book.tracked)
-        needs = [need for each in {each.order.id: each for each in blocked}.values() for need in self.needs(each)]
+        blocked = (
+            book.tracked[ticket].booking for ticket in self._mirror.plan.blocked if ticket in book.tracked
+        )
+        needs = [
+            need for each in {each.order.id: each for each in blocked}.values() for need in self.needs(each)
+        ]
         self._since = {}
         for need in needs:
             key, step = (need.booking.order.id, need.first), need.booking.product.route[need.first]

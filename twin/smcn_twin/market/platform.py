@@ -64,7 +64,9 @@ class Platform:
     def place(self, name: str, request: Request, now: float, owner: str | None = None) -> Tender:
         """A consumer's parts are ready at once, and a twin's when it says so."""
         tender = Tender(name, owner, request, now, request.origin, None if owner else request.quantity)
-        tender.say(now, f"{request.quantity} parts are put out for {', '.join(t.process for t in request.tasks)}")
+        tender.say(
+            now, f"{request.quantity} parts are put out for {', '.join(t.process for t in request.tasks)}"
+        )
         self.open[name] = self._changed[name] = tender
         return tender
 
@@ -97,7 +99,11 @@ class Platform:
                 for job in list(tender.jobs):
                     self._follow_job(course, job, now_s)
                 trip = tender.trip
-                if trip and trip.haul.carrier in self.members.market.timed and now >= trip.left + trip.haul.time_s:
+                if (
+                    trip
+                    and trip.haul.carrier in self.members.market.timed
+                    and now >= trip.left + trip.haul.time_s
+                ):
                     course.arrive(is_confirmed=False)
                 course.go_on()
         # As in the paper, one round at a time: each award changes the next bids of its winner.
@@ -163,7 +169,9 @@ class Platform:
         members, site = self.members, job.bid.provider
         said = members.latest.get(site)
         # Once a replacement has been chosen, what a stopped winner says comes too late.
-        counts = job.state in ("running", "revoked") or (job.state == "stopped" and job is course.tender.jobs[-1])
+        counts = job.state in ("running", "revoked") or (
+            job.state == "stopped" and job is course.tender.jobs[-1]
+        )
         if counts and said and job.id in said.progress:
             course.report(job, said.progress[job.id], members.has_listened(ROLL_CALL_S, now_s))
         if job.state == "revoked":

@@ -49,9 +49,13 @@ class Provider:
             for call, award in said.board.awards.items()
             if call not in said.arrived
         ]
-        owed += ((each.product.route, n) for each in self._mirror.book.open.values() if (n := each.wanted) > 0)
+        owed += (
+            (each.product.route, n) for each in self._mirror.book.open.values() if (n := each.wanted) > 0
+        )
         shared = [(step, n, capacity.online(step)) for route, n in owed for step in route]
-        owed_s = sum(n * capacity.time_s(step) * len(able & machines) / len(able) for step, n, able in shared if able)
+        owed_s = sum(
+            n * capacity.time_s(step) * len(able & machines) / len(able) for step, n, able in shared if able
+        )
         return owed_s / max(1, len(machines))
 
     def decide(self, said: FromMarket, now: float) -> Iterator[OrderPlaced | OrderCancelled]:
@@ -76,7 +80,9 @@ class Provider:
     def progress(self, said: FromMarket) -> dict[str, Progress]:
         bookings = {call: self._booking(order_of(call)) for call in sorted(said.watched)}
         return {
-            call: Progress(each.done + each.surplus, not (each.is_open or each.parts)) if each else Progress(0, True)
+            call: Progress(each.done + each.surplus, not (each.is_open or each.parts))
+            if each
+            else Progress(0, True)
             for call, each in bookings.items()
             if each or call not in said.arrived
         }

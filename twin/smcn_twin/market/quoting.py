@@ -26,7 +26,9 @@ def quote(shop: Shop, plan: Plan, backlog_s: float, work: Work, offer: Offer) ->
     tickets = count(max((abs(demand.part.ticket) for demand in shop.demands), default=0) + 1)
     product, size = product_of(work), min(work.quantity, SAMPLE)
     parts = [Part(f"bid.{n + 1}", next(tickets)) for n in range(size)]
-    fuller = replace(shop, demands=(*shop.demands, *(Demand(p, product, shop.now, entered=shop.now) for p in parts)))
+    fuller = replace(
+        shop, demands=(*shop.demands, *(Demand(p, product, shop.now, entered=shop.now) for p in parts))
+    )
     planned, forecast = Prospects(fuller, plan).replanned(fuller, Cause("a bid"))
     ours = {part.ticket for part in parts}
     if not ours <= forecast.ends.keys():

@@ -15,9 +15,13 @@ def for_bids(problem: Problem, allowed: Sequence[Sequence[Bid]]) -> Refusal:
         if not bids:
             return Refusal("bids", f"Nobody has bid for {step_name(problem, step)}.")
     step = next(step for step, bids in enumerate(allowed) if not bids)
-    best, least = apart(number, max(bid.reputation for bid in problem.bids[step]), problem.terms.least_reputation)
+    best, least = apart(
+        number, max(bid.reputation for bid in problem.bids[step]), problem.terms.least_reputation
+    )
     name = step_name(problem, step)
-    return Refusal("reputation", f"No bidder for {name} has the least reputation of {least}; the best has {best}.")
+    return Refusal(
+        "reputation", f"No bidder for {name} has the least reputation of {least}; the best has {best}."
+    )
 
 
 def for_roads(problem: Problem, allowed: Sequence[Sequence[Bid]]) -> Refusal:
@@ -53,7 +57,9 @@ def _gap(problem: Problem, bids: Sequence[Sequence[Bid]], carriers: Sequence[Car
 
 def for_reliability(terms: Terms, most: float) -> Refusal:
     best, least = apart(percent, most, terms.least_reliability)
-    return Refusal("reliability", f"No choice has the least reliability of {least}; the most possible is {best}.")
+    return Refusal(
+        "reliability", f"No choice has the least reliability of {least}; the most possible is {best}."
+    )
 
 
 def for_budget(terms: Terms, cheapest: Totals, is_proved: bool) -> Refusal:
@@ -61,7 +67,9 @@ def for_budget(terms: Terms, cheapest: Totals, is_proved: bool) -> Refusal:
     if cheapest.penalty:
         cost += f", of which {number(cheapest.penalty, 4)} is the penalty for lateness"
     if is_proved:
-        return Refusal("budget", f"No choice is within the budget of {budget}; the least possible cost is {cost}.")
+        return Refusal(
+            "budget", f"No choice is within the budget of {budget}; the least possible cost is {cost}."
+        )
     text = f"No choice was found within the budget of {budget}; the cheapest found costs {cost}."
     return Refusal("budget", text + _UNPROVED)
 

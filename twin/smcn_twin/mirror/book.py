@@ -126,7 +126,9 @@ class Book(Struct):
     """By machine, the order that it is kept for. Snapshots share it, so it is replaced and never changed."""
 
     def place(self, order: Order, product: Product, market: str | None = None) -> None:
-        self.bookings[order.id] = self.open[order.id] = Booking(order, order, product, self.placed, market=market)
+        self.bookings[order.id] = self.open[order.id] = Booking(
+            order, order, product, self.placed, market=market
+        )
         self.placed += 1
 
     def change(self, order: Order, cancelled: bool = False) -> None:

@@ -58,7 +58,11 @@ def issues(mirror: Mirror) -> list[PartsIssued]:
             name, first = booking.order.id, booking.issued + 1
             numbers = range(first, first + min(room, booking.wanted))
             new += ((name, Part(f"{name}.{number}", next(tickets))) for number in numbers)
-    events = [PartsIssued(tuple(scrapped), "scrapped"), PartsIssued(tuple(returned), "returned"), PartsIssued(tuple(new))]
+    events = [
+        PartsIssued(tuple(scrapped), "scrapped"),
+        PartsIssued(tuple(returned), "returned"),
+        PartsIssued(tuple(new)),
+    ]
     return [event for event in events if event.parts]
 
 

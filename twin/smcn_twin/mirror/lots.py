@@ -54,7 +54,9 @@ class Lot(Struct):
         if not (self.is_open and tender and tender.state in ("unserved", "withdrawn")):
             return None
         refusal = tender.rounds[-1].refusal if tender.state == "unserved" and tender.rounds else None
-        return f"the market has no feasible bid: {refusal.text}" if refusal else "the market has dropped its lot"
+        return (
+            f"the market has no feasible bid: {refusal.text}" if refusal else "the market has dropped its lot"
+        )
 
     def coming_back(self) -> list[tuple[str, int]]:
         """The parts to issue again, with their steps. One that moved on as it was called out never travels."""

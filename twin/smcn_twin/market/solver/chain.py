@@ -86,7 +86,9 @@ def _table(carriers: Sequence[Carrier], sources: list[str | None], targets: list
 
 
 @kernel
-def _lay_out(start: Ints, places: Ints, figures: Floats, table: Floats) -> tuple[Floats, Floats, Ints, Floats]:
+def _lay_out(
+    start: Ints, places: Ints, figures: Floats, table: Floats
+) -> tuple[Floats, Floats, Ints, Floats]:
     """`places` has two numbers for each stop: its place among all, and among those of its layer.
 
     `figures` has three for each stop, and then three for each way of each leg.

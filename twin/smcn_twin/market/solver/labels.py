@@ -64,7 +64,8 @@ def sweep(
                             continue
                         k = 0
                         while k < len(limits) and (
-                            _weigh(directions, k, sign * time, sign * cost, loss) + to_go[k, head] <= limits[k]
+                            _weigh(directions, k, sign * time, sign * cost, loss) + to_go[k, head]
+                            <= limits[k]
                         ):
                             k += 1
                         work -= k // 2 + 4
@@ -73,7 +74,15 @@ def sweep(
                         work -= _LABEL_WORK + end - first[head]
                         if work < 0:
                             return value, work
-                        new = (time, cost, loss, labels[label, _KEY] + step, 1.0 * label, 1.0 * head, 1.0 * way)
+                        new = (
+                            time,
+                            cost,
+                            loss,
+                            labels[label, _KEY] + step,
+                            1.0 * label,
+                            1.0 * head,
+                            1.0 * way,
+                        )
                         end = _insert(labels, first[head], end, new)
                 if work < 0:
                     return value, work

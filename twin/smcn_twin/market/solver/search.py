@@ -42,7 +42,9 @@ def extremes_of(chain: Chain) -> Extremes:
     return Extremes(*shortest(chain, _AXES))
 
 
-def search(chain: Chain, extremes: Extremes, aim: Aim, seed: int, work: int, known: Ints | None = None) -> Found:
+def search(
+    chain: Chain, extremes: Extremes, aim: Aim, seed: int, work: int, known: Ints | None = None
+) -> Found:
     """The result is no worse than the route `known`."""
     side = slice(0, 3) if aim.sign > 0 else slice(3, 6)
     axes, to_go = _AXES[side], extremes.to_go[side]
@@ -66,7 +68,14 @@ class _Survey:
     """The shortest routes in more and more directions, and the limits that they put on a better route."""
 
     def __init__(
-        self, chain: Chain, extremes: Extremes, aim: Aim, axes: Floats, to_go: Floats, best: Ints, value: float
+        self,
+        chain: Chain,
+        extremes: Extremes,
+        aim: Aim,
+        axes: Floats,
+        to_go: Floats,
+        best: Ints,
+        value: float,
     ) -> None:
         self.chain, self.aim, self.best, self.value = chain, aim, best, value
         self.directions, self.to_go, self.routes = axes, to_go, [*extremes.routes]
@@ -131,7 +140,7 @@ class _Survey:
         chain = self.chain
         promise = chain.stops @ self.directions[self.key] + self.to_go[self.key]
         ranked = np.lexsort((promise, np.repeat(np.arange(len(chain.start) - 1), np.diff(chain.start))))
-        starts = np.array([self.best, *self.routes[: -PARTICLES : -1]])
+        starts = np.array([self.best, *self.routes[:-PARTICLES:-1]])
         routes, merits = swarm(chain, self.aim, ranked, starts, seed % 2**32)
         for particle in np.unique(merits, return_index=True)[1][:SETTLERS]:
             if (value := settle(chain, self.aim, routes[particle])) < self.value:

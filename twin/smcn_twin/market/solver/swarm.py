@@ -57,7 +57,10 @@ def swarm(chain: Chain, aim: Aim, ranked: Ints, starts: Ints, seed: int) -> tupl
             if value < own_merit[particle]:
                 own_merit[particle] = value
                 for leg in range(legs):
-                    own_best[particle, leg, STOP], own_best[particle, leg, WAY] = route[leg, STOP], route[leg, WAY]
+                    own_best[particle, leg, STOP], own_best[particle, leg, WAY] = (
+                        route[leg, STOP],
+                        route[leg, WAY],
+                    )
                 leader = particle if value < own_merit[leader] else leader
     return own_best, own_merit
 
