@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator
 from fastapi import FastAPI, Response
 
 from smcn_cloud import server
+from smcn_cloud.api import page
 from smcn_cloud.api.app import guarded_app
 from smcn_cloud.api.gate import Gate
 from smcn_cloud.clock import iso
@@ -50,6 +51,7 @@ async def running_market(
 
 def _make_app(exchange: Exchange, gate: Gate) -> FastAPI:
     app = guarded_app("smcn market", gate)
+    app.include_router(page.market_routes())
     app.include_router(api.routes(exchange), prefix="/api/v1")
 
     @app.get("/healthz", tags=["health"])
