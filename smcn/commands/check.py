@@ -84,7 +84,8 @@ def _plant(file: Path) -> _Summary:
     warnings += review_web(loaded.twin.web)
     if market := loaded.twin.market:
         lines.append(
-            f"on market {market.id} at {market.trade.place}, selling {', '.join(market.trade.offers) or 'nothing'}"
+            f"on market {market.id} at {market.trade.place}, "
+            f"selling {', '.join(market.trade.offers) or 'nothing'}"
         )
         warnings += review_offers(plant, market.trade.offers)
         warnings += review_access(market.broker, market.access) if market.broker else []

@@ -79,10 +79,8 @@ async def _run(
         else:
             lines = (f"    {page}  {name}" for name, page in {**pages, "(the market)": url}.items())
             print(f"Market {market.id} is running at {speed:g} times real speed.\n", *lines, sep="\n")
-            print(
-                "\nFail a plant's only machine for a step, and open a blocked order. Ctrl-C stops everything.",
-                flush=True,
-            )
+            hint = "Fail a plant's only machine for a step, and open a blocked order."
+            print(f"\n{hint} Ctrl-C stops everything.", flush=True)
         if options.browser:
             await open_page(next(iter(pages.values())))
         while True:

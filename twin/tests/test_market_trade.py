@@ -204,7 +204,7 @@ def test_a_cancelled_order_stops_its_winner():
     valley.run(100)
     assert valley.stored(name).log[-1].text == "the order is withdrawn; its parts are at b"
     assert b.worked["grind1"] <= 2
-    assert not (a.mirror.book.tracked or b.mirror.book.tracked)
+    assert a.mirror.book.tracked == b.mirror.book.tracked == {}
 
 
 def test_parts_that_are_no_longer_wanted_are_not_finished_on_their_return():

@@ -1,4 +1,4 @@
-"""Simulated plants and a market's platform on one fake clock, with messages that are encoded and can be lost."""
+"""Simulated plants and their market on one fake clock, whose messages are encoded and can be lost."""
 
 import random
 from collections import Counter

@@ -27,7 +27,7 @@ from smcn_wire.vocabulary import market_claim_topic
 async def running_market(
     market: Market, settings: TwinSettings, listener: socket.socket
 ) -> AsyncIterator[Exchange]:
-    """Raises, in an ExceptionGroup, sqlite3.Error if the disk fails and InputError if the market is running."""
+    """Raises, in a group, sqlite3.Error if the disk fails and InputError if the market is running."""
     broker = Broker(settings.broker, settings.access)
     refusal = InputError(f"market {market.id}", "", "another platform is running it; stop that one first")
     with contextlib.closing(Ledger(settings.state, market.id)) as ledger:

@@ -1,8 +1,8 @@
 """The market's platform: messages and time in, tenders to store and messages out.
 
-Whatever `take_changed` gives must be on disk before any message leaves. An award is therefore never seen before
-it is stored, and a platform that starts again shows the same award under the same id. Bids are not stored: a
-round that was cut short is announced again.
+Whatever `take_changed` gives must be on disk before any message leaves. An award is therefore never seen
+before it is stored, and a platform that starts again shows the same award under the same id. Bids are not
+stored: a round that was cut short is announced again.
 """
 
 from collections import defaultdict
@@ -128,9 +128,9 @@ class Platform:
                 {job.id: job.quantity for job in jobs[site] if job.state == "running"},
                 frozenset(job.id for job in jobs[site] if job.state in ("running", "revoked", "stopped")),
                 {
-                    lot: tender
+                    lot: own
                     for lot, asking in said.lots.items()
-                    if (tender := self.find(f"{site}:{lot}")) and tender.version != asking.seen
+                    if (own := self.find(f"{site}:{lot}")) and own.version != asking.seen
                 },
             )
             for site, said in self.members.latest.items()

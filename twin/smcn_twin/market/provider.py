@@ -42,7 +42,7 @@ class Provider:
         return work.process in self._trade.offers and bool(self._capacity.online(Step(work.process)))
 
     def backlog_s(self, said: FromMarket, process: str) -> float:
-        """What its machines owe beyond the plan: awards that have yet to arrive, and parts yet to be issued."""
+        """What its machines owe beyond the plan: awards yet to arrive, and parts yet to be issued."""
         capacity, machines = self._capacity, self._capacity.online(Step(process))
         owed = [
             (product_of(award.task).route, award.task.quantity)

@@ -30,7 +30,7 @@ RECONSIDER_SHARE = 0.05
 
 
 def issues(mirror: Mirror) -> list[PartsIssued]:
-    """Replacements for scrapped parts, those that are back from a market, and as many new ones as the plan has room for."""
+    """Replacements for scrapped parts, those back from a market, and as many new ones as have room."""
     book, plant = mirror.book, mirror.equipment.plant
     tickets = count(book.last_ticket + 1)
     scrapped = [

@@ -59,7 +59,7 @@ class Lot(Struct):
         )
 
     def coming_back(self) -> list[tuple[str, int]]:
-        """The parts to issue again, with their steps. One that moved on as it was called out never travels."""
+        """The parts to issue again, and their steps. One that moved on while called out never travels."""
         if self.state == "returned":
             return [(name, self.last + 1) for name in self.away]
         return [(name, piece.step) for name, piece in self.away.items() if piece.step != self.first]
