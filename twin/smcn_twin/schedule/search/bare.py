@@ -6,6 +6,8 @@ from typing import Any, ParamSpec, TypeVar, cast
 import numpy as np
 from numba import njit
 
+from smcn_twin.kernel import cached
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -23,7 +25,7 @@ def bare_kernel(function: Callable[P, R]) -> Callable[P, R]:
 
     The counts are atomic, and all threads share the shop's arrays: they would cost more than a move does.
     """
-    return cast("Callable[P, R]", _njit(cache=True, **_OPTIONS)(function))
+    return cached(function, **_OPTIONS)
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
