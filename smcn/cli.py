@@ -1,16 +1,18 @@
 """The `smcn` command."""
 
 import sys
-from typing import NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
 from smcn.commands import (
     backup,
+    broker,
     check,
     cloud,
     configure,
     demo,
+    device,
     edge,
     hil,
     init,
@@ -44,11 +46,28 @@ for command in (
     *(demo.demo, init.init, check.check, secure.secure, edge.edge, cloud.cloud, backup.backup),
     *(configure.configure, schedule.schedule, recover.recover, whatif.whatif),
     *(order.order, simulate.simulate, train.train),
-    *(probe.probe, hil.hil),
+    *(broker.broker, device.device, probe.probe, hil.hil),
 ):
     app.command()(command)
 app.add_typer(market.app, name="market")
 app.add_typer(network.app, name="network")
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"smcn {version('smcn')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the release.")
+    ] = False,
+) -> None:
+    """What may stand before a subcommand."""
 
 
 def main() -> None:

@@ -33,10 +33,12 @@ def init(
         print_json({"plant": str(plant), "gateway": str(gateway)})
         return
     print(f"Wrote {plant} and {gateway}.")
-    for purpose, command, file in (
-        ("Run the shop on virtual devices", "demo", plant),
-        ("Describe your own shop in the plant file, and check it", "check", plant),
-        ("With real controllers and a broker, start the twin", "cloud", plant),
-        ("Then put their ports in the gateway file, and start the gateway", "edge", gateway),
+    for purpose, *command in (
+        ("Run the shop on virtual devices", "demo", str(plant)),
+        ("Describe your own shop in the plant file, and check it", "check", str(plant)),
+        ("To run it part by part, each in a terminal, start a broker unless you have one", "broker"),
+        ("Start the twin", "cloud", str(plant)),
+        ("Stand in for each device that you lack", "device", str(plant), "saw1"),
+        ("Put the devices' ports in the gateway file, and start the gateway", "edge", str(gateway)),
     ):
-        print(f"\n{purpose}:\n  smcn {command} {shlex.quote(str(file))}")
+        print(f"\n{purpose}:\n  smcn {shlex.join(command)}")

@@ -25,12 +25,12 @@ def sources() -> Path:
     return beside / "stm32" if (beside / "stm32" / "link").is_dir() else beside / "smcn_firmware"
 
 
-def build_images(directory: Path) -> dict[str, Path]:
-    """An image for each kind of device. Nothing is written outside `directory`."""
+def build_images(directory: Path, flag: str = "--rig qemu") -> dict[str, Path]:
+    """An image for each kind of device. Nothing is written outside `directory`. A refusal names `flag`."""
     if missing := [program for program in PACKAGES if not shutil.which(program)]:
         install = " ".join(PACKAGES[program] for program in missing)
         remedy = f"sudo apt-get install --no-install-recommends {install}"
-        raise InputError("--rig qemu", "", f"needs {', '.join(missing)}: {remedy}")
+        raise InputError(flag, "", f"needs {', '.join(missing)}: {remedy}")
     # From a copy, since make cannot take a path with a space in it.
     copy = shutil.copytree(sources(), directory / "sources", ignore=shutil.ignore_patterns("build"))
     environment = os.environ | {"MAKEFLAGS": ""}

@@ -28,18 +28,24 @@ class Mark(NamedTuple):
 class QemuBoard:
     """`speed` is the rate of the plant clock. At zero, tasks end only by `finish`.
 
-    `options` go to QEMU. The process ends with the thread that powered it on.
+    `options` go to QEMU, and `port` fixes the link's. The process ends with the thread that powered it on.
     """
 
     def __init__(
-        self, vertex: Vertex, image: Path, directory: Path, speed: int = 1, options: Sequence[str] = ()
+        self,
+        vertex: Vertex,
+        image: Path,
+        directory: Path,
+        speed: int = 1,
+        options: Sequence[str] = (),
+        port: int = 0,
     ) -> None:
         self.vertex = vertex
         self.url = ""
-        """Of the link's serial port. It is another each time that the power returns."""
+        """Of the link's serial port. Unless fixed, it is another each time that the power returns."""
         self.log = directory / f"{vertex.id}.log"
         self._image, self._speed, self._block = image, speed, directory / f"{vertex.id}.bin"
-        self._options = options
+        self._options, self._port = options, port
         self._heard = b""
         self._running: contextlib.ExitStack | None = None
 
@@ -109,7 +115,7 @@ class QemuBoard:
             *("-kernel", str(self._image), *self._options),
             *("-device", f"loader,file={block},addr={CONFIGURATION_ADDRESS},force-raw=on"),
             *("-qmp", f"tcp:127.0.0.1:{monitor.getsockname()[1]},nodelay=on"),
-            *("-serial", "tcp:127.0.0.1:0,server=on,wait=off,nodelay=on"),
+            *("-serial", f"tcp:127.0.0.1:{self._port},server=on,wait=off,nodelay=on"),
             *("-serial", f"tcp:127.0.0.1:{pins.getsockname()[1]},nodelay=on"),
         ]
 
