@@ -34,7 +34,7 @@ def explain(problem: Problem, outcome: Choice | Refusal, most: int = 10) -> tupl
 
 
 def _unplaced(bid: Bid, terms: Terms, refusal: Refusal) -> Standing:
-    why = _disrepute(bid, terms) or f"Nothing is awarded: {refusal.text[:1].lower()}{refusal.text[1:]}"
+    why = _disrepute(bid, terms) or f"Nothing is awarded: {_clause(refusal.text)}"
     return Standing(bid, False, None, None, why)
 
 
@@ -114,7 +114,7 @@ class _Step:
         if not worse and not better:
             why = f"It is level with {winner} in time, cost and reliability, and only one can win."
         elif score > choice.score + _TIE:
-            why = f"It would be {better} than with {winner}, but the search reached its limit before finding it."
+            why = f"It would be {better} than with {winner}, but the search reached its limit first."
         else:
             why = _weighed(f"With it instead of {winner}, the order would be", worse, better)
         return Standing(bid, False, totals, score, why)
@@ -136,7 +136,7 @@ class _Step:
         runner_up = losers[0]
         name = runner_up.bid.provider
         if runner_up.score is None or runner_up.totals is None:
-            return f"No other bid can take its place; as for {name}, {runner_up.why[0].lower()}{runner_up.why[1:]}"
+            return f"No other bid can take its place; as for {name}, {_clause(runner_up.why)}"
         if runner_up.score > self.choice.score + _TIE:
             return f"It is the best that the search found within its limit, though {name} would score higher."
         worse, better = self._differences(self.choice.totals, runner_up.totals)
@@ -163,6 +163,10 @@ class _Step:
             if abs(change) > _TIE * size:
                 (worse if change > 0 else better).append(f"{bad if change > 0 else good} {by}")
         return _listed(worse), _listed(better)
+
+
+def _clause(sentence: str) -> str:
+    return sentence[:1].lower() + sentence[1:]
 
 
 def _listed(phrases: list[str]) -> str:

@@ -104,7 +104,7 @@ def _weigh(directions: Floats, k: int, time: float, cost: float, loss: float) ->
 
 @kernel
 def _insert(labels: Floats, first: int, end: int, new: tuple[float, ...]) -> int:
-    """Keep the labels from `first` up to `end` undominated and in the order of their keys. Gives the new end."""
+    """Keep the labels from `first` up to `end` undominated and sorted by key. Gives the new end."""
     for at in range(first, end):
         if labels[at, TIME] <= new[TIME] and labels[at, COST] <= new[COST] and labels[at, LOSS] <= new[LOSS]:
             return end

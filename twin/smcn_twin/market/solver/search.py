@@ -14,7 +14,7 @@ from smcn_twin.market.solver.region import reach
 from smcn_twin.market.solver.swarm import PARTICLES, SETTLERS, settle, swarm
 
 WORK = 1_500_000
-"""For one search, in arcs tried and labels compared. It stands in for a clock, so a choice can be repeated."""
+"""For one search, in arcs tried and labels compared. Unlike a clock, it lets a choice be repeated."""
 _PLAIN_WORK = 40_000
 _AXES = np.concatenate((np.eye(3), -np.eye(3)))
 _NO_LIMITS = np.full(3, np.inf)
