@@ -165,6 +165,9 @@ def test_a_file_that_declares_no_parents_takes_them_from_its_tables(write):
         ('"m3", service = "any"', '"m1", service = 1', "m1/1 is already an option"),
         ("more.csv", "less.csv", "services[1]: there is no file"),
         ("more.csv", "data\\more.csv", "write a path with /"),
+        ("more.csv", "data\\new.csv", "services[1]: 'data\\new.csv' is a Windows path; write a path with /"),
+        ('"more.csv"', "'C:\\more.csv'", "is a Windows path; write a path with /"),
+        ('"hold"', "“hold”", "write straight quotes"),
         ("mqtt://", "http://", "twin.broker: 'http://127.0.0.1:1999' is not of the form"),
     ],
 )

@@ -52,6 +52,7 @@ _NAME = Shape[str | int](str | int, "a name in quotes")
 _PLACE = Shape[str | int](Annotated[str, Meta(pattern=r"\S", max_length=100)] | int, "a name in quotes")
 _TABLE = Shape[dict[str, object]](dict, "a table")
 _LIST = Shape[list[object]](list, "a list")
+_USE_SLASHES = "write a path with / in place of \\"
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,6 +97,9 @@ class Section:
 
     def file(self, default: str | None = None) -> Path:
         """A path, which counts from the directory of this file."""
+        # In double quotes, TOML takes the \n of data\new.csv for a line break.
+        if os.sep == "/" and isinstance(self.value, str) and re.search(r"[\\\b\t\n\f\r]", self.value):
+            raise self.place.fault(f"{quoted(self.value)} is a Windows path; {_USE_SLASHES}")
         name = self.need(TEXT) if default is None else self.get(TEXT, default)
         return self.source.parent / name
 
@@ -168,7 +172,9 @@ def _syntax_fault(path: Path, text: str, message: str) -> InputError:
         line = text.split("\n")[int(found[1]) - 1].strip()
         cause += f" in {quoted(line)}"
         if "\\" in line:
-            cause += "; write a path with / in place of \\"
+            cause += f"; {_USE_SLASHES}"
+        elif re.search("[\u2018-\u201e]", line):
+            cause += '; write straight quotes (") in place of curly ones'
         elif not line.partition("=")[0].isascii():
             cause += "; put quotes around a key with letters outside A to Z"
     return InputError(path, place, f"invalid TOML: {cause[:200]}")
