@@ -34,6 +34,8 @@ _LOG_LEVELS: dict[object, int] = {
     **dict.fromkeys(("part", "tag", "kpis"), logging.DEBUG),
     **dict.fromkeys(("alarm", "refusal", "trouble"), logging.WARNING),
 }
+# Of one commit. A log line for each order of a large import would hold the loop longer than placing them.
+_ORDERS_LOGGED = 100
 
 
 class Twin:
@@ -79,6 +81,7 @@ class Twin:
                 log.log(
                     logging.DEBUG
                     if summary.get("historical")
+                    or (summary["type"] == "order" and len(entries) >= _ORDERS_LOGGED)
                     else _LOG_LEVELS.get(summary["type"], logging.INFO),
                     "%s",
                     summary["text"],
