@@ -1,7 +1,7 @@
 """`smcn order`: an order at the warehouse's gateway, with or without the twin."""
 
 import os
-from datetime import timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -25,16 +25,15 @@ def order(
     """Place an order at the running gateway that holds the warehouse, even while the twin is away."""
     from smcn_edge.counter import place_order
     from smcn_edge.settings import load_settings
-    from smcn_twin.files.orders import parse_moment
+    from smcn_twin.files.dates import Dates
     from smcn_twin.model.order import Order
 
-    due_s = None
     try:
-        if due is not None:
-            moment, has_time = parse_moment(due)
-            due_s = (moment + timedelta(days=not has_time)).timestamp()
-    except (ValueError, OverflowError) as error:
+        dates = Dates(this_year=datetime.now().astimezone().year)
+        deadline = None if due is None else dates.read(due).deadline(None)
+    except ValueError as error:
         raise InputError("--due", "", str(error)) from None
+    due_s = deadline.timestamp() if deadline else None
     state = where if os.path.isdir(where) else load_settings(where).state
     placed = place_order(state, Order(name, product, quantity, due_s, urgent))
     if as_json:

@@ -48,9 +48,9 @@ def repair_time(flag: str, text: str) -> float | None:
 
 
 def moment(text: str | None) -> datetime | None:
-    from smcn_twin.files.orders import parse_moment
+    from smcn_twin.files.dates import Dates
 
     try:
-        return None if text is None else parse_moment(text)[0]
+        return None if text is None else Dates(this_year=datetime.now().astimezone().year).read(text).start
     except ValueError as error:
         raise InputError("--start", "", str(error)) from None

@@ -32,6 +32,30 @@ def test_due_and_urgent_are_optional():
     ]
 
 
+def test_the_usual_headings_count_where_a_columns_own_is_absent():
+    header = "Order No.,Product,Qty,Due date\n"
+    assert read("PO 12/3,bracket,2,90", header=header) == [Order("PO 12/3", "bracket", 2, 90)]
+    assert read("7,a,bracket,2,90", header="Order,ID,Product,Qty,Due\n")[0].id == "a"
+    with pytest.raises(InputError, match="line 1: 'Due date' or 'Deadline' could be 'due'"):
+        read("a,bracket,2,90,80", header="id,product,quantity,Due date,Deadline\n")
+
+
+def test_one_date_settles_the_order_of_the_rest_and_the_year_9999_is_never():
+    orders = read("a,bracket,1,02/03/2027\nb,bracket,1,25/03/2027\nc,bracket,1,31/12/9999", "2027-03-01")
+    assert [order.due for order in orders] == [2 * 86_400, 25 * 86_400, None]
+
+
+def test_the_guard_of_an_export_is_taken_off():
+    orders = read("'=1+1,bracket,1\n'''x,bracket,1\n'y,bracket,1")
+    assert [order.id for order in orders] == ["=1+1", "''x", "'y"]
+
+
+@pytest.mark.parametrize(("name", "page"), [("车床", "gbk"), ("선반", "cp949"), ("Prêt", "cp1252")])
+def test_the_plants_products_settle_a_code_page(name, page):
+    plant = Plant("site", {}, products={name: Product(name, (Step("sawing"),))})
+    assert parse_orders(f"{HEADER}a,{name},1".encode(page), "orders", plant) == [Order("a", name, 1)]
+
+
 @pytest.mark.parametrize(
     ("due", "start", "hours"),
     [
@@ -52,16 +76,19 @@ def test_a_date_counts_from_the_start(due, start, hours):
     [
         ("", None, "has no rows"),
         ("a,bracket,1\na,bracket,1", None, "line 3, column id: 'a' is on line 2 already"),
-        ("a/b,bracket,1", None, "line 2, column id"),
+        ("..,bracket,1", None, "line 2, column id"),
+        ("4.50001E+11,bracket,1", None, "column id: .* has lost digits"),
+        ("a,bracket,1,20270301", None, "column due: .* --start"),
+        ("a,bracket,1,3 Apr 2027", None, "column due: .* --start"),
         ("a,braket,1", None, "column product: .* did you mean 'bracket'"),
         ("a,bracket,1.5", None, "column quantity: must be a whole number"),
         ("a,bracket,", None, "column quantity: must be a whole number"),
         ("a,bracket,60000", None, "column quantity: the orders pass the limit"),
         ("a,bracket,1,,soon", None, "column urgent: must be yes, no or empty"),
         ("a,bracket,1,2027-03-01", None, "column due: .* --start"),
-        ("a,bracket,1,01/03/2027", START, "column due: .* with its year first"),
+        ("a,bracket,1,01/03/2027", START, "line 2, column due: .* write 2027-01-03 or 2027-03-01"),
         ("a,bracket,1,2027-02-30", START, "column due: .* is not a date"),
-        ("a,bracket,1,46447", START, "column due: '46447' is not a date"),
+        ("a,bracket,1,46447", START, "column due: '46447' is not a date .* a date format"),
         ("a,bracket,1,2027-03-01T08:00Z", START, "column due: .* time zone"),
     ],
 )

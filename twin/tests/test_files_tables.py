@@ -1,16 +1,14 @@
 """Service tables give the same plant however they were saved, or a message that names the cell."""
 
 import codecs
-import io
 import unicodedata
 
 import pytest
-from openpyxl import Workbook
 
 from smcn_twin.errors import InputError
 from smcn_twin.files import vertices
+from smcn_twin.files.header import MAX_LINES
 from smcn_twin.files.plant import load_plant
-from smcn_twin.files.table import MAX_LINES
 from smcn_twin.files.text import MAX_FILE_BYTES
 from smcn_twin.model.plant import Service, Vertex
 
@@ -51,6 +49,12 @@ FORMS = {
     "trailing commas": f"{HEADER}\n" + ROWS.replace("\n", ",\n"),
     "empty rows": CLEAN.replace("\n", "\n\n,,,,,,,,\n"),
     "title": f"sep=;\nCost, energy; by vertex\n\n{SEMICOLONS}",
+    "thousands by apostrophe": CLEAN.replace("1436", "1'436").replace("1087", "1\u2019087"),
+    "thousands by narrow space": SEMICOLONS.replace("1436", "1\u202f436").replace("1087", "1 087"),
+    "unicode text from excel": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "a wrapped heading": CLEAN.replace("setup_s", '"Setup\n(s)"'),
+    "a title with a lone quote": f'"Services, 3\n{CLEAN}',
+    "quoted formulas": CLEAN.replace(",1,", ',="1",'),
     "repeated header": CLEAN + HEADER,
 }
 
@@ -72,21 +76,38 @@ def test_each_way_of_saving_gives_the_same_plant(load, form):
     assert (plant.site, plant.vertices) == ("shop", VERTICES)
 
 
-@pytest.mark.parametrize(("name", "page"), [("数控铣床1", "gbk"), ("Größe", "cp1252"), ("Линия", "cp1251")])
-def test_a_name_that_only_one_reading_fits_is_taken(load, name, page):
-    assert name in load(CLEAN.replace("Fräse", name).encode(page)).vertices
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("cp1252", "Größe Pièce Lumière Máquina Área Señal Produção Qualità Sågverk Drejebænk Høvl"),
+        ("cp1250", "Vrtačka Lisovač Svářečka Wiertarka_stołowa Łożysko Hegesztőgép Bušilica Maşină"),
+        ("cp1254", "Kal\u0131p"),
+        ("cp1257", "Gręžimo-staklės"),
+        ("cp1251", "Линия Пила Токарный Свердління"),
+        ("cp1253", "Τόρνος"),
+        ("gbk", "数控铣床1 钻床 CNC加工中心"),
+        ("gb18030", "\U00020bb7野"),
+        ("cp950", "銑床 鑽孔機"),
+        ("cp932", "フライス盤 ソケット 表面研削盤"),
+    ],
+)
+def test_a_name_is_read_in_the_code_page_whose_language_spells_it(load, page, names):
+    for name in names.split():
+        assert name in load(CLEAN.replace("Fräse", name).encode(page)).vertices
+
+
+def test_the_other_words_of_a_file_settle_a_doubtful_one(load):
+    assert "车床" in load(f"设备服务一览表\n{CLEAN}".replace("Fräse", "车床").encode("gbk")).vertices
+    assert "Pręt" in load(f"Usługi maszyn\n{CLEAN}".replace("Fräse", "Pręt").encode("cp1250")).vertices
+
+
+def test_a_stray_byte_does_not_spoil_a_utf_8_file(load):
+    assert load(b"Gr\xfcn\n" + f"Übersicht\n{CLEAN}".encode()).vertices == VERTICES
 
 
 @pytest.mark.parametrize(
     ("name", "page"),
-    [
-        ("Vrtačka", "cp1250"),
-        ("Kal\u0131p", "cp1254"),
-        ("Пила", "cp1251"),
-        ("선반", "cp949"),
-        ("フライス盤", "cp932"),
-        ("銑床", "cp950"),
-    ],
+    [("Pręt", "cp1250"), ("M_å", "cp1252"), ("车床", "gbk"), ("許功蓋", "cp950"), ("선반", "cp949")],
 )
 def test_a_name_in_a_doubtful_code_page_is_refused(load, name, page):
     with pytest.raises(InputError, match=r"line 2, column vertex: .* save the file as UTF-8"):
@@ -161,26 +182,3 @@ def test_each_limit_is_stated_when_it_is_passed(load, monkeypatch):
     monkeypatch.setattr(vertices, "MAX_SERVICES", 1)
     with pytest.raises(InputError, match="limit of 1 services"):
         load(CLEAN)
-
-
-def workbook(*sheets):
-    book, data = Workbook(), io.BytesIO()
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append(row)
-    book.save(data)
-    return data.getvalue()
-
-
-HEADINGS = ["vertex", "kind", "parent", "service", "cost", "setup_s", "process_s", "wait_s", "energy"]
-
-
-def test_a_workbooks_numbers_are_not_misread_beside_text_with_a_decimal_comma(load):
-    plant = load(workbook([HEADINGS, ["Fräse", "machine", "c", 1, 1.125, 0, 1200, 0, "2,5"]]))
-    assert plant.vertices["Fräse"].services[0].kpis == (1.125, 1200, 0, 2.5)
-
-
-def test_a_workbook_with_two_such_tables_is_refused(load):
-    with pytest.raises(InputError, match="both have such a table"):
-        load(workbook([HEADINGS], [HEADINGS]))

@@ -15,20 +15,10 @@ from smcn_twin.mirror.book import Booking
 from smcn_twin.mirror.decisions import OrderState, order_state
 from smcn_twin.mirror.events import OrderCancelled, OrderChanged, OrderPlaced
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.model.order import MAX_QUANTITY, Order
+from smcn_twin.model.order import MAX_QUANTITY, Order, check_id
 from smcn_twin.model.plant import Product
 
 MAX_OPEN_ORDERS = 10_000
-
-
-def check_id(name: str) -> str:
-    if not 0 < len(name) <= 100:
-        raise ValueError("an order's id has from 1 to 100 characters")
-    if not name.isprintable() or name != name.strip() or {".", ".."} & set(name.split("/")):
-        raise ValueError(
-            "an order's id is printable text that can stand in a URL, with no space at either end"
-        )
-    return name
 
 
 def _parse_due(text: object) -> datetime | None:

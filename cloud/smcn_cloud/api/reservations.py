@@ -7,10 +7,10 @@ from msgspec.structs import asdict
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from smcn_cloud.api.equipment import ServiceView
-from smcn_cloud.api.orders import OrderView, check_id, check_room, order_view
+from smcn_cloud.api.orders import OrderView, check_room, order_view
 from smcn_cloud.twin import Twin
 from smcn_twin.mirror.events import OrderPlaced, Reserved
-from smcn_twin.model.order import Order
+from smcn_twin.model.order import Order, check_id
 from smcn_twin.model.plant import Limits, Option, Product, Status, Step
 
 OrderId = Annotated[str, AfterValidator(check_id)]

@@ -3,29 +3,33 @@
 import asyncio
 import csv
 import io
-from collections.abc import Mapping
+import logging
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, tzinfo
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
+from msgspec import structs
 from pydantic import BaseModel, Field
 
-from smcn_cloud.api.orders import MAX_OPEN_ORDERS, check_id, listed, order_views
+from smcn_cloud.api.orders import MAX_OPEN_ORDERS, listed, order_views
 from smcn_cloud.clock import iso
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
-from smcn_twin.files.orders import COLUMNS, order_of, parse_moment
-from smcn_twin.files.table import Row, plain, read_table
+from smcn_twin.files.cells import guarded, plain
+from smcn_twin.files.orders import COLUMNS, OrderTable
 from smcn_twin.mirror.events import OrderPlaced
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Plant
 
+log = logging.getLogger(__name__)
+
 EXPORTED = ("id", "product", "quantity", "due", "urgent", "state", "done", "reason")
 MAX_EXPORTED_CLOSED = 10_000
 MAX_ROWS = MAX_OPEN_ORDERS + MAX_EXPORTED_CLOSED
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+MAX_LINES = 50_000
+_ROWS_AT_ONCE = 100
 
 
 class Terms(BaseModel):
@@ -61,14 +65,13 @@ def routes(twin: Twin) -> APIRouter:
     ) -> Imported:
         """The body is a CSV, TSV or xlsx file. All of its orders are placed, or none."""
         plant, data = mirror.equipment.plant, await request.body()
-        # Reading a table evens out full-width letters and accents, which must not double an exported order.
-        known = {booking.order.id for booking in listed(twin, MAX_EXPORTED_CLOSED)}
-        spellings = {read_as: each for each in sorted(known) if (read_as := plain(each)) not in known}
+        known = [booking.order for booking in listed(twin, MAX_EXPORTED_CLOSED)]
+        now = datetime.fromtimestamp(twin.clock.now(), _zone(zone))
         try:
-            read = await asyncio.to_thread(_read, data, name, plant, _zone(zone), spellings)
+            read = await asyncio.to_thread(_read, data, name, plant, known, now)
         except InputError as error:
             raise HTTPException(422, str(error)) from None
-        rows = [_judge(twin, line, order) for line, order in read]
+        rows = await _judge_all(twin, plant, read)
         new = [
             o for (_, o), row in zip(read, rows, strict=True) if row.outcome == "new" and isinstance(o, Order)
         ]
@@ -77,15 +80,17 @@ def routes(twin: Twin) -> APIRouter:
         if preview or any(row.error for row in rows):
             return Imported(rows=rows, placed=0)
         twin.record(*(OrderPlaced(order, plant.products[order.product]) for order in new))
+        log.info("%d orders are placed from %r", len(new), name)
         return Imported(rows=rows, placed=len(new))
 
     @router.get("/orders.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
     async def export() -> Response:
-        """The open orders and the latest 10,000 others. It can be imported again."""
+        """The open orders and the latest 10,000 others, without commands. It can be imported again."""
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(EXPORTED)
-        for view in order_views(mirror, listed(twin, MAX_EXPORTED_CLOSED)):
+        bookings = [each for each in listed(twin, MAX_EXPORTED_CLOSED) if not each.order.reservation]
+        for view in order_views(mirror, bookings):
             writer.writerow(_cell(getattr(view, key)) for key in EXPORTED)
         headers = {"Content-Disposition": 'attachment; filename="orders.csv"'}
         # Without the mark, Excel takes it for the local code page.
@@ -95,14 +100,7 @@ def routes(twin: Twin) -> APIRouter:
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet takes what follows an apostrophe for text."""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
-
-
-def _uncell(text: str) -> str:
-    return text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA_STARTS) else text
+    return ("yes" if value else "no") if isinstance(value, bool) else guarded(value)
 
 
 def _zone(name: str) -> tzinfo:
@@ -113,49 +111,51 @@ def _zone(name: str) -> tzinfo:
 
 
 def _read(
-    data: bytes, name: str, plant: Plant, zone: tzinfo, spellings: Mapping[str, str]
+    data: bytes, name: str, plant: Plant, known: list[Order], now: datetime
 ) -> list[tuple[int, Order | str]]:
-    rows, lines, read = read_table(data, name, COLUMNS), dict[str, int](), list[tuple[int, Order | str]]()
-    if not 0 < len(rows) <= MAX_ROWS:
-        raise InputError(name, "", f"must have from 1 to {MAX_ROWS:,} rows below its header")
-    for row in (replace(row, cells={key: _uncell(x) for key, x in row.cells.items()}) for row in rows):
+    """An order that the twin knows may be for a product that the plant has dropped since."""
+    products = {*plant.products, *(order.product for order in known)}
+    table = OrderTable(data, name, products, now.year, replace(COLUMNS, max_lines=MAX_LINES))
+    if len(table.rows) > MAX_ROWS:
+        raise InputError(name, "", f"has more than the limit of {MAX_ROWS:,} rows below its header")
+    # Reading a table evens out full-width letters and accents, which must not double an exported order.
+    ids = {order.id for order in known}
+    spellings = {read_as: each for each in sorted(ids) if (read_as := plain(str(guarded(each)))) not in ids}
+    read: list[tuple[int, Order | str]] = []
+    for row in table.rows:
         try:
-            order = order_of(row, _id(row, spellings), plant, _due(row, zone))
-            if lines.setdefault(order.id, row.line) != row.line:
-                raise row.place("id").fault(f"{order.id!r} is in row {lines[order.id]} already")
-            read.append((row.line, order))
+            due = table.deadline(row, now.tzinfo)
+            order = table.order(row, due.timestamp() if due else None)
+            read.append((row.line, structs.replace(order, id=spellings.get(order.id, order.id))))
         except InputError as error:
             _, place, cause = error.args
             read.append((row.line, f"{place.rpartition(' ')[2]}: {cause}"))
     return read
 
 
-def _id(row: Row, spellings: Mapping[str, str]) -> str:
-    text = row.text("id")
-    try:
-        return check_id(spellings.get(text, text))
-    except ValueError as error:
-        raise row.place("id").fault(str(error)) from None
+async def _judge_all(twin: Twin, plant: Plant, read: list[tuple[int, Order | str]]) -> list[RowView]:
+    """A few at a time, so that a fault is answered meanwhile. The verdicts hold when it returns."""
+    placed, rows = twin.mirror.book.placed, list[RowView]()
+    for first in range(0, len(read), _ROWS_AT_ONCE):
+        await asyncio.sleep(0)
+        rows += (_judge(twin, plant, *each) for each in read[first : first + _ROWS_AT_ONCE])
+    if twin.mirror.book.placed == placed:
+        return rows
+    return [
+        _judge(twin, plant, *each) if row.order and twin.booking(row.order.id) else row
+        for each, row in zip(read, rows, strict=True)
+    ]
 
 
-def _due(row: Row, zone: tzinfo) -> float | None:
-    """A date alone means the end of that day."""
-    if not (text := row.text("due")):
-        return None
-    try:
-        due, has_time = parse_moment(text)
-        moment: datetime = due.replace(tzinfo=due.tzinfo or zone) + timedelta(days=not has_time)
-        return moment.timestamp()
-    except (ValueError, OverflowError) as error:
-        raise row.place("due").fault(str(error)) from None
-
-
-def _judge(twin: Twin, line: int, order: Order | str) -> RowView:
+def _judge(twin: Twin, plant: Plant, line: int, order: Order | str) -> RowView:
     if isinstance(order, str):
         return RowView(row=line, order=None, outcome="error", error=order)
     terms, booking = _terms(order), twin.booking(order.id)
     if booking and terms not in map(_terms, (booking.order, booking.as_placed)):
         return RowView(row=line, order=terms, outcome="error", error="id: this order exists with other terms")
+    if not booking and order.product not in plant.products:
+        error = f"product: the plant has no product {order.product!r}"
+        return RowView(row=line, order=terms, outcome="error", error=error)
     return RowView(row=line, order=terms, outcome="known" if booking else "new")
 
 

@@ -11,13 +11,14 @@ from msgspec import to_builtins
 from msgspec.structs import replace
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from smcn_cloud.api.orders import Due, Quantity, check_id, due_seconds
+from smcn_cloud.api.orders import Due, Quantity, due_seconds
 from smcn_cloud.clock import iso
 from smcn_cloud.market.exchange import Exchange
 from smcn_cloud.market.views import Amount, Conditions, tender_view
 from smcn_twin.market.model import MAX_STEPS, Terms, Weights
 from smcn_twin.market.platform import MAX_OPEN
 from smcn_twin.market.tender import Request, Task, Tender
+from smcn_twin.model.order import check_id
 
 ANSWER_S = 10.0
 

@@ -1,13 +1,13 @@
 """From a file's bytes to its text, however it was saved.
 
-A code page leaves no mark in a file. A word is taken only if every code page that makes sense of the
-whole file reads it alike. Otherwise it holds UNREADABLE, and a reader that needs the word refuses it;
-so a doubtful letter in a comment or an unused column does no harm.
+A word whose code page cannot be told holds UNREADABLE, and a reader that needs the word refuses it; so a
+doubtful letter in a comment or an unused column does no harm.
 """
 
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 from smcn_twin.errors import InputError
@@ -24,23 +24,7 @@ _MARKS = (
     ((codecs.BOM_UTF8,), "utf-8-sig"),
 )
 ZIP_MARK = b"PK\x03\x04"
-_WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
-
-_WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
-_SIGNS = "\xa0°€£§µ²³·«»\xd7\u2013\u2014\u2018\u2019“”„…"
-_LATIN = f"(?=.*[A-Za-z])[A-Za-zÀ-ž{_SIGNS}]+|[À-ž]|[{_SIGNS}]{{1,2}}"
-# One wide character amid small letters is two accented ones, as in Größe.
-_NOT_LATIN = "(?!.*[a-z][^A-Za-z][a-z])"
-# What a word looks like in the scripts that each code page is used for.
-_CODE_PAGES = {
-    "cp1252": re.compile(_LATIN),
-    "cp1250": re.compile(_LATIN),
-    "cp1254": re.compile(_LATIN),
-    "cp1251": re.compile(f"[\u0400-\u045f{_SIGNS}]+"),
-    "cp1253": re.compile(f"[\u0386-\u03ce{_SIGNS}]+"),
-    "gb2312": re.compile(f"{_NOT_LATIN}[A-Za-z\u3000-\u3011\u4e00-\u9fff\uff01-\uff5e]+"),
-    "euc_kr": re.compile(f"{_NOT_LATIN}[A-Za-z\uac00-\ud7a3]+"),
-}
+OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 
 
 def read_text(path: Path) -> str:
@@ -58,21 +42,23 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def decode(data: bytes, source: object) -> str:
-    """The text, with LF line ends and composed accents."""
-    if data.startswith(_WORKBOOK_MARKS):
-        raise InputError(source, "", "is a workbook or an archive, not text; save it as CSV")
+def decode(data: bytes, source: object, names: Iterable[str] = ()) -> str:
+    """The text, with LF line ends and composed accents. `names` that it may hold help to tell a code page."""
+    if data.startswith((ZIP_MARK, OFFICE_MARK)):
+        raise InputError(source, "", "is a workbook or an archive, not text")
     if encoding := _unicode_form(data):
         text = data.decode(encoding, errors="replace")
     else:
         try:
             text = data.decode()
         except UnicodeDecodeError:
-            text = _from_code_page(data)
+            from smcn_twin.files.code_pages import from_code_page
+
+            text = "\0" if b"\0" in data else from_code_page(data, names)
     if "\0" in text:
         raise InputError(source, "", "is not a text file")
     text = text.lstrip("\ufeff").removesuffix("\x1a")
-    return unicodedata.normalize("NFC", re.sub("\r+\n|\r", "\n", text))
+    return unicodedata.normalize("NFC", re.sub("\r\r?\n|\r", "\n", text))
 
 
 def _unicode_form(data: bytes) -> str | None:
@@ -84,17 +70,3 @@ def _unicode_form(data: bytes) -> str | None:
     if max(even, odd) > min(len(data), 4096) // 8:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
-
-
-def _from_code_page(data: bytes) -> str:
-    words = {word for word in _WORD.findall(data) if not word.isascii()}
-    pages = [
-        page
-        for page, script in _CODE_PAGES.items()
-        if all(script.fullmatch(word.decode(page, errors="replace")) for word in words)
-    ]
-    agreed = {}
-    for word in words:
-        readings = {word.decode(page) for page in pages}
-        agreed[word] = (readings.pop() if len(readings) == 1 else word.decode("ascii", "replace")).encode()
-    return _WORD.sub(lambda match: agreed.get(match[0], match[0]), data).decode()

@@ -2,13 +2,13 @@
 
 import csv
 import io
-import re
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from smcn_twin.errors import InputError
+from smcn_twin.files.cells import guarded
 from smcn_twin.files.numbers import MAX_AMOUNT
 from smcn_twin.files.text import read_text
 from smcn_twin.schedule.timetable import Haul, Repair, Slot, Timetable
@@ -73,10 +73,5 @@ def timetable_csv(timetable: Timetable) -> str:
     for kind, entries in kinds.items():
         for entry in plain(entries):
             row = {"kind": kind, "machine": entry.get("vehicle")} | entry
-            writer.writerow({column: _as_text(cell) for column, cell in row.items()})
+            writer.writerow({column: guarded(cell) for column, cell in row.items()})
     return out.getvalue()
-
-
-def _as_text(cell: object) -> object:
-    """A spreadsheet would run a name such as -A1 as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]|[\t\r]", cell) else cell

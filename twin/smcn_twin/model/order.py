@@ -10,6 +10,16 @@ OVERBOOKING = 3
 """Urgent parts may fill the plan to this many times its usual size."""
 
 
+def check_id(name: str) -> str:
+    if not 0 < len(name) <= 100:
+        raise ValueError("an order's id has from 1 to 100 characters")
+    if not name.isprintable() or name != name.strip() or {".", ".."} & set(name.split("/")):
+        raise ValueError(
+            "an order's id is printable text that can stand in a URL, with no space at either end"
+        )
+    return name
+
+
 class Order(Struct, frozen=True, omit_defaults=True):
     id: str
     product: str
