@@ -77,9 +77,12 @@ def settle(chain: Chain, aim: Aim, route: Ints) -> float:
                 route[leg, STOP] = stop
                 for inward in range(ways):
                     route[leg, WAY] = inward
-                    for outward in range(ways if _is_open(chain, route, leg) else 0):
+                    if not _is_open(chain, route, leg):
+                        continue
+                    for outward in range(ways):
                         route[leg + 1, WAY] = outward
-                        if _is_open(chain, route, leg + 1) and (found := _merit(chain, aim, route)) < value:
+                        found = _merit(chain, aim, route)
+                        if found < value:
                             value, kept = found, (stop, inward, outward)
             route[leg, STOP], route[leg, WAY], route[leg + 1, WAY] = kept
         if value == before:
