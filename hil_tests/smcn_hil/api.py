@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException
 from pydantic import BaseModel, ConfigDict, Field
 
+from smcn_hil.fixture_reader import FixtureReader
 from smcn_hil.proxy import Proxy
 from smcn_hil.site import Device, Site
 
@@ -17,6 +18,7 @@ class DeviceView(BaseModel):
     plugged: bool
     failed: bool
     busy: bool
+    reader: bool = Field(description="Whether it has an RFID reader.")
 
 
 class Rig(BaseModel):
@@ -39,11 +41,17 @@ def rig_routes(site: Site, twin_link: Proxy) -> APIRouter:
         if name not in site.devices:
             raise HTTPException(404, f"the rig has no device {name!r}")
         action(site.devices[name])
-        return _view(site.devices[name])
+        return _view(site, name)
+
+    def reader_of(name: str) -> FixtureReader:
+        if name not in site.readers:
+            raise HTTPException(404, f"the rig has no reader on {name!r}")
+        return site.readers[name]
 
     @router.get("")
     async def rig() -> Rig:
-        return Rig(speed=site.bench.speed, twin_cut=is_cut, devices=list(map(_view, site.devices.values())))
+        devices = [_view(site, name) for name in site.devices]
+        return Rig(speed=site.bench.speed, twin_cut=is_cut, devices=devices)
 
     @router.post("/twin/cut")
     async def cut() -> Rig:
@@ -76,10 +84,21 @@ def rig_routes(site: Site, twin_link: Proxy) -> APIRouter:
     async def plug(id: str) -> DeviceView:
         return act(id, lambda device: device.plug())
 
+    @router.post("/{id}/reader/unplug")
+    async def unplug_reader(id: str) -> DeviceView:
+        return act(id, lambda _: reader_of(id).unplug())
+
+    @router.post("/{id}/reader/plug")
+    async def plug_reader(id: str) -> DeviceView:
+        return act(id, lambda _: reader_of(id).plug())
+
     return router
 
 
-def _view(device: Device) -> DeviceView:
+def _view(site: Site, name: str) -> DeviceView:
+    device = site.devices[name]
     vertex = device.vertex
     states = {"plugged": device.plugged, "failed": device.failed, "busy": device.busy}
-    return DeviceView(id=vertex.id, kind=vertex.kind, parent=vertex.parent, **states)
+    return DeviceView(
+        id=vertex.id, kind=vertex.kind, parent=vertex.parent, reader=name in site.readers, **states
+    )

@@ -50,7 +50,7 @@ class _Loop:
 class VirtualDevice:
     """A controller and its cable, made by `Bench.add`. Safe to call from any thread."""
 
-    def __init__(self, vertex: Vertex, path: Path, speed: float, loop: _Loop) -> None:
+    def __init__(self, vertex: Vertex, path: Path, speed: float, loop: _Loop, max_completed: int) -> None:
         self.vertex = vertex
         self.path = path
         self.on_command: Callable[[Command], None] | None = None
@@ -59,7 +59,7 @@ class VirtualDevice:
         self._loop = loop
         self._port: PtyPort | None = None
         self._is_frozen = False
-        self._completed: deque[Command] = deque(maxlen=MAX_COMPLETED)
+        self._completed: deque[Command] = deque(maxlen=max_completed)
         self._controller = self._boot(time.monotonic())
         self._deadline = self._controller.deadline
 
@@ -168,10 +168,10 @@ class VirtualDevice:
 class Bench:
     """`speed` is the rate of the plant clock. At zero, jobs end only by `VirtualDevice.finish`."""
 
-    def __init__(self, speed: float = 1.0) -> None:
+    def __init__(self, speed: float = 1.0, max_completed: int = MAX_COMPLETED) -> None:
         if not 0 <= speed < math.inf:
             raise ValueError(f"the speed is {speed}; it must be finite and not negative")
-        self.speed = speed
+        self.speed, self._max_completed = speed, max_completed
         self.devices: dict[str, VirtualDevice] = {}
         self._loop = _Loop()
         self._thread = threading.Thread(target=self._run, name="bench", daemon=True)
@@ -188,7 +188,7 @@ class Bench:
         with self._loop.lock:
             if vertex.id in self.devices:
                 raise ValueError(f"{vertex.id} is already on the bench")
-            device = VirtualDevice(vertex, path, self.speed, self._loop)
+            device = VirtualDevice(vertex, path, self.speed, self._loop, self._max_completed)
             with device._acting():
                 if plugged:
                     device.plug()

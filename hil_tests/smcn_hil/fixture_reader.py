@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+from pathlib import Path
 
 from smcn_bridge.messages import Command
 from smcn_hil.bench import VirtualDevice
@@ -15,11 +16,25 @@ def tag_of(part: str) -> str:
     return hashlib.blake2s(part.encode(), digest_size=5).hexdigest().upper()
 
 
-def mount(reader: VirtualReader, machine: VirtualDevice) -> None:
-    def pass_by(command: Command) -> None:
-        reader.show(tag := tag_of(command.part))
-        leaving = threading.Timer(IN_THE_FIELD_S, reader.hide, [tag])
-        leaving.daemon = True
-        leaving.start()
+class FixtureReader:
+    """It starts unplugged. Call it from one thread."""
 
-    machine.on_command = pass_by
+    def __init__(self, machine: VirtualDevice, path: Path) -> None:
+        self.path = path
+        self._reader: VirtualReader | None = None
+        machine.on_command = self._pass_by
+
+    def plug(self) -> None:
+        self._reader = self._reader or VirtualReader(KIND, self.path)
+
+    def unplug(self) -> None:
+        if reader := self._reader:
+            self._reader = None
+            reader.close()
+
+    def _pass_by(self, command: Command) -> None:
+        if reader := self._reader:
+            reader.show(tag := tag_of(command.part))
+            leaving = threading.Timer(IN_THE_FIELD_S, reader.hide, [tag])
+            leaving.daemon = True
+            leaving.start()

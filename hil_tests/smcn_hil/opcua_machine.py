@@ -41,7 +41,14 @@ class OpcUaMachine:
     and the server listens when it has loaded the standard address space.
     """
 
-    def __init__(self, vertex: Vertex, speed: float = 1.0, plugged: bool = True, port: int = 0) -> None:
+    def __init__(
+        self,
+        vertex: Vertex,
+        speed: float = 1.0,
+        plugged: bool = True,
+        port: int = 0,
+        max_completed: int = MAX_COMPLETED,
+    ) -> None:
         if vertex.kind != "machine" or not 0 <= speed < math.inf:
             raise ValueError(f"{vertex.id} must be a machine, and its speed finite and not negative")
         self.vertex, self.plugged = vertex, plugged
@@ -52,7 +59,7 @@ class OpcUaMachine:
             **dict.fromkeys(("RepairSeconds", *Spindle.channels), 0.0),
         }
         self._running: Start | None = None
-        self._completed: deque[Command] = deque(maxlen=MAX_COMPLETED)
+        self._completed: deque[Command] = deque(maxlen=max_completed)
         self._timer: asyncio.TimerHandle | None = None
         self._server = MachineServer(self.url, self._start)
         self._changed, self._is_closing = asyncio.Event(), False

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Self
 
 from smcn_edge.settings import MAX_PORTS
-from smcn_hil.bench import Bench, VirtualDevice
-from smcn_hil.fixture_reader import KIND, mount
+from smcn_hil.bench import MAX_COMPLETED, Bench, VirtualDevice
+from smcn_hil.fixture_reader import KIND, FixtureReader
 from smcn_hil.opcua_machine import OpcUaMachine
 from smcn_hil.process import SMCN, child
-from smcn_hil.reader import VirtualReader
 from smcn_hil.toml_lines import assignments
 from smcn_twin.model.plant import Plant, Vertex
 
@@ -44,20 +43,25 @@ class Site:
         state: Path,
         opcua: Collection[str] = (),
         readers: Collection[str] = (),
+        max_completed: int = MAX_COMPLETED,
     ) -> None:
         """`opcua` and `readers` name the machines that have an OPC UA server, and an RFID reader."""
         self._site, self._state = plant.site, state
         self.devices: dict[str, Device] = {}
+        self.readers: dict[str, FixtureReader] = {}
+        """By the id of the machine."""
         self.gateways: dict[str, subprocess.Popen[bytes]] = {}
         sections: defaultdict[str | None, list[str]] = defaultdict(list)
         with contextlib.ExitStack() as stack:
             ports = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="smcn-ports-")))
-            self.bench = stack.enter_context(Bench(speed))
+            self.bench = stack.enter_context(Bench(speed, max_completed))
             for vertex in _devices(plant, spares):
                 name, parent = vertex.id, str(vertex.parent)
                 system = str(plant.system_of(parent))
                 if name in opcua:
-                    server = self.devices[name] = stack.enter_context(OpcUaMachine(vertex, speed))
+                    server = self.devices[name] = stack.enter_context(
+                        OpcUaMachine(vertex, speed, max_completed=max_completed)
+                    )
                     sections[system].append(server.gateway_section(system))
                     continue
                 if not (ports / parent).exists():
@@ -70,8 +74,9 @@ class Site:
                     vertex, ports / parent / name, vertex not in spares
                 )
                 if name in readers:
-                    reader = stack.enter_context(VirtualReader(KIND, ports / f"{name} reader"))
-                    mount(reader, device)
+                    reader = self.readers[name] = FixtureReader(device, ports / f"{name} reader")
+                    reader.plug()
+                    stack.callback(reader.unplug)
                     keys = {"id": f"rfid-{name}", "port": str(reader.path), "kind": KIND, "place": name}
                     sections[system].append(_table("[[reader]]", {**keys, "binds": True}))
             self._stack = stack.pop_all()

@@ -69,7 +69,7 @@ async def _run(loaded: PlantFile, options: Options, listener: socket.socket, scr
     async with contextlib.AsyncExitStack() as stack:
         broker = options.broker or stack.enter_context(embedded_broker(scratch))
         site = stack.enter_context(
-            Site(plant, loaded.spares, speed, broker, state, loaded.opcua, loaded.readers)
+            Site(plant, loaded.spares, speed, broker, state, loaded.opcua, loaded.readers, max_completed=0)
         )
         link = Proxy(broker_address(broker))
         await asyncio.to_thread(stack.enter_context, link)

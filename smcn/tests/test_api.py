@@ -110,7 +110,9 @@ def test_a_bad_order_is_refused_with_its_cause(api, body, cause):
     assert (response.status_code, cause in response.text) == (422, True)
 
 
-@pytest.mark.parametrize("path", ["/vertices/no/maintenance", "/rig/no/fail", "/parts/no.1/release"])
+@pytest.mark.parametrize(
+    "path", ["/vertices/no/maintenance", "/rig/no/fail", "/rig/saw1/reader/plug", "/parts/no.1/release"]
+)
 def test_an_unknown_name_is_404(api, path):
     assert api.post(path).status_code == 404
 

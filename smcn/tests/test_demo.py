@@ -2,6 +2,7 @@ import signal
 import socket
 import subprocess
 import sys
+from itertools import count
 
 import psutil
 import pytest
@@ -48,6 +49,19 @@ def test_the_engine_factory_has_a_machine_on_opc_ua_and_traces_its_parts_by_rfid
         assert (alarm["kind"], alarm["place"]) == ("unknown_tag", "m24")
         api.act(f"/alarms/{alarm['id']}/acknowledge")
         assert api.read("/alarms") == {"alarms": []}
+
+        api.act("/vertices/m2/maintenance")
+        for action, is_seen in (("unplug", False), ("plug", True)):
+            api.act(f"/rig/m1/reader/{action}")
+            names = (f"{action}{n}" for n in count())
+
+            def is_as_expected(names=names, is_seen=is_seen):
+                """The gateway takes a moment to open a port that is back."""
+                api.order(name := next(names), "crankshaft", 1)
+                api.finish()
+                return bool(api.read(f"/parts/{name}.1/sightings")["sightings"]) == is_seen
+
+            wait_for(is_as_expected)
 
         api.act("/rig/m13/fail", repair_s=1e6)
         (repair,) = wait_for(lambda: api.read("/plan")["repairs"])
