@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 JS := .npm_cache/lint
 
-.PHONY: demo test lint lint-js firmware bundle
+.PHONY: demo test lint lint-js firmware bundle bench soak
 
 demo: .venv/installed
 	$(BIN)/smcn demo $(ARGS)
@@ -19,6 +19,12 @@ lint: .venv/installed-test .venv/installed-lint .venv/installed-bench lint-js
 lint-js: $(JS)/installed
 	$(JS)/node_modules/.bin/biome check --error-on-warnings
 	$(JS)/node_modules/.bin/tsc
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks $(if $(FJSP),--fjsp "$(FJSP)") $(ARGS)
+
+soak: .venv/installed-bench
+	$(BIN)/python -m benchmarks.soak $(ARGS)
 
 firmware:
 	$(MAKE) -C firmware_bridge/stm32

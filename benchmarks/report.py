@@ -1,11 +1,16 @@
 """The table that every benchmark prints."""
 
+import os
 import statistics
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from rich.console import Console
 from rich.table import Table
+
+MISSES_FILE = "SMCN_BENCH_MISSES"
+"""The environment variable by which the runner names a file for the rows that miss their goals."""
 
 
 class Row(NamedTuple):
@@ -23,9 +28,12 @@ def latency(times_ms: Sequence[float]) -> tuple[str, float]:
 
 def conclude(rows: Iterable[Row]) -> int:
     """Print the rows, and return the exit status: 1 if one misses its goal."""
-    table, status = Table("measure", "goal", "result", "met"), 0
+    table, misses = Table("measure", "goal", "result", "met"), []
     for row in rows:
         table.add_row(row.measure, row.goal, row.result, "yes" if row.met else "NO")
-        status |= not row.met
+        if not row.met:
+            misses.append(f"{row.measure}: {row.result}; the goal is {row.goal}".replace("\n", "; "))
     Console(markup=False).print(table)
-    return status
+    if file := os.environ.get(MISSES_FILE):
+        Path(file).write_text("\n".join(misses), encoding="utf-8")
+    return int(bool(misses))
