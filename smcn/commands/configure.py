@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from smcn.commands.output import JsonFlag, print_json
+from smcn.commands.shop_options import number
 from smcn_twin.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
@@ -47,13 +48,11 @@ def configure(
     """Choose a service in each cell, and a vehicle service in each system."""
     import msgspec
 
+    from smcn.scheduling.arguments import one_of, seed_of
     from smcn_twin.files.place import suggestion
     from smcn_twin.files.plant import load_plant
 
-    if solver not in _SOLVERS:
-        raise InputError("--solver", "", f"{solver!r} is not one of {', '.join(_SOLVERS)}")
-    if not (seed.isdecimal() and len(seed) <= 20):
-        raise InputError("--seed", "", f"{seed!r} is not a whole number of 1 to 20 digits")
+    chosen, seed_number = one_of("--solver", solver, _SOLVERS), seed_of(number("--seed", seed, int))
     plant = load_plant(*files)
     plant = msgspec.structs.replace(
         plant,
@@ -67,7 +66,7 @@ def configure(
             raise InputError("--remove", "", f"the plant has no {name!r}{suggestion(name, plant.vertices)}")
 
     with _stdout_discarded():
-        report, used, solve_ms = _solve(plant, offline, solver, int(seed))
+        report, used, solve_ms = _solve(plant, offline, chosen, seed_number)
     if as_json:
         print_json(msgspec.to_builtins(report) | {"solver": used, "solve_ms": solve_ms})
     else:

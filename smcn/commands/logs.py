@@ -8,6 +8,7 @@ from collections import Counter
 from datetime import UTC, datetime
 from typing import TextIO
 
+from smcn.commands.output import visible
 from smcn_twin.errors import InputError
 
 FORMAT_VARIABLE = "SMCN_LOG_FORMAT"
@@ -31,7 +32,7 @@ class TextFormat(logging.Formatter):
         lines = [f"{self.formatTime(record)} {record.levelname} {_cut(record.getMessage())}"]
         if record.exc_info:
             lines += (f"  | {line}" for line in _cut(self.formatException(record.exc_info)).split("\n"))
-        return "\n".join(map(_visible, lines))
+        return "\n".join(map(visible, lines))
 
 
 class JsonFormat(logging.Formatter):
@@ -116,7 +117,7 @@ def say(text: str, level: int = logging.ERROR) -> None:
     if wants_json():
         ServiceLog(sys.stderr).handle(logging.LogRecord("smcn", level, "", 0, text, (), None))
     else:
-        print(_visible(text), file=sys.stderr)
+        print(visible(text), file=sys.stderr)
 
 
 def _is_journal(stream: TextIO) -> bool:
@@ -140,7 +141,3 @@ def _cut(text: str) -> str:
         return text
     half = MAX_CHARACTERS // 2
     return f"{text[:half]} [{len(text) - MAX_CHARACTERS:,} characters left out] {text[-half:]}"
-
-
-def _visible(text: str) -> str:
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from smcn.commands.output import print_json
+from smcn.commands.output import print_json, visible
 from smcn_twin.errors import InputError
 
 if TYPE_CHECKING:
@@ -101,12 +101,12 @@ def _describe(event: "Event", probe: "Probe") -> Line:
             return {"event": "reader", "kind": probe.kind, "baud": probe.baud}, text
         case Connected(device, kind, _, capacity, services, channels, status):
             state, state_text = _status(status)
-            lines = [f"Controller {_visible(device)}: a {kind}, capacity {capacity}, at {probe.baud} baud"]
+            lines = [f"Controller {visible(device)}: a {kind}, capacity {capacity}, at {probe.baud} baud"]
             for offer in services:
                 figures = (f"{k} {v:g}" for k, v in asdict(offer).items() if isinstance(v, float))
                 process = f" ({offer.process})" if offer.process else ""
-                lines.append(_visible(f"  service {offer.id}{process}: {', '.join(figures)}"))
-            lines += [_visible(f"  telemetry: {', '.join(channels) or 'none'}"), f"  status: {state_text}"]
+                lines.append(visible(f"  service {offer.id}{process}: {', '.join(figures)}"))
+            lines += [visible(f"  telemetry: {', '.join(channels) or 'none'}"), f"  status: {state_text}"]
             parts = {"services": [*map(asdict, services)], "status": state}
             return {"event": "controller", **asdict(event), **parts}, "\n".join(lines)
         case Status():
@@ -115,16 +115,16 @@ def _describe(event: "Event", probe: "Probe") -> Line:
         case Telemetry(values):
             known = [value if math.isfinite(value) else None for value in values]
             named = (f"{name} {value:g}" for name, value in zip(probe.channels, values, strict=True))
-            return {"event": "telemetry", "values": known}, _visible(f"Telemetry: {', '.join(named)}")
+            return {"event": "telemetry", "values": known}, visible(f"Telemetry: {', '.join(named)}")
         case Silent():
             return {
                 "event": "lost",
                 "reason": "the reader does not answer",
             }, "Lost: the reader does not answer"
         case Lost(reason):
-            return {"event": "lost", "reason": reason}, f"Lost: {_visible(reason)}"
+            return {"event": "lost", "reason": reason}, f"Lost: {visible(reason)}"
         case Rejected(reason) | Complained(reason):
-            return {"event": "error", "reason": reason}, f"Error: {_visible(reason)}"
+            return {"event": "error", "reason": reason}, f"Error: {visible(reason)}"
         case Held():
             reason = "the vehicle has a job in hand, and would drive on if the probe stayed connected"
             return {"event": "held", "reason": reason}, f"Stopping: {reason}"
@@ -153,8 +153,3 @@ def _summary(probe: "Probe") -> Line:
         text += f"\n\n# For the gateway file. Change the names to your own.\n{section.rstrip()}"
     found = probe.kind if probe.is_identified else None
     return {"event": "summary", "found": found, "counters": counters, "section": section}, text
-
-
-def _visible(text: str) -> str:
-    """A device's text, with whatever could steer a terminal spelt out."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
