@@ -1,5 +1,6 @@
 """How the search's kernels are compiled."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
@@ -13,7 +14,10 @@ R = TypeVar("R")
 
 _njit: Any = njit
 """Its stubs leave out the options that are used here."""
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# The option is private to numba. Should a release drop it, the search is slower and gives the same plans.
+if hasattr(getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None), "_nrt"):
+    _OPTIONS["_nrt"] = False
 
 
 signed = cast("Callable[[Any], int]", np.int64)
