@@ -38,16 +38,16 @@ def issues(mirror: Mirror) -> list[PartsIssued]:
         for tracked in (book.tracked.values() if plant.on_failure == "scrap" else ())
         if mirror.is_held(tracked)
     ]
-    returned = [
-        (name, Part(part, next(tickets), step=step))
-        for name, booking in book.open.items()
-        for lot in booking.lots
-        for part, step in lot.coming_back()
-    ]
-    new: list[tuple[str, Part]] = []
     stalled = _stalled(mirror)
     kinds = {book.kind_of(tracked.booking) for tracked in stalled}
-    usual = plant.parts_in_plan - len(book.tracked) + len(stalled) - len(returned)
+    usual = plant.parts_in_plan - len(book.tracked) + len(stalled)
+    returned: list[tuple[str, Part]] = []
+    for name, booking in book.open.items():
+        for lot in booking.lots:
+            if lot.state != "returned" or usual > len(returned) or booking.order.urgent:
+                returned += ((name, Part(part, next(tickets), step=step)) for part, step in lot.coming_back())
+    new: list[tuple[str, Part]] = []
+    usual -= len(returned)
     most = usual + (OVERBOOKING - 1) * plant.parts_in_plan
     waiting = [booking for booking in book.open.values() if usual > 0 or booking.order.urgent]
     for booking in sorted(waiting, key=lambda booking: booking.precedence):

@@ -80,4 +80,4 @@ def restore(data: bytes) -> Mirror:
 
 
 def _bare(tracked: Tracked) -> Tracked:
-    return replace(tracked, booking=replace(tracked.booking, parts={}, attempts=[], traces=[]))
+    return replace(tracked, booking=replace(tracked.booking, parts={}, attempts=[], traces=[], lots=[]))
