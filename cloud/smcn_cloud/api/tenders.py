@@ -9,6 +9,7 @@ from smcn_cloud.api.orders import find_booking
 from smcn_cloud.market.member import Member
 from smcn_cloud.market.views import Conditions, tender_view
 from smcn_cloud.twin import Twin
+from smcn_twin.market.messages import MAX_LOTS
 from smcn_twin.mirror.book import Booking
 from smcn_twin.mirror.events import Tendered
 
@@ -32,10 +33,14 @@ def routes(twin: Twin, member: Member) -> APIRouter:
         terms = conditions.model_dump(exclude_unset=True) if conditions else {}
         needs, out = owner.needs(booking), [lot for lot in booking.lots if lot.is_open]
         events = [owner.tender(need, twin.clock.now(), **terms) for need in needs if need.is_ready]
+        if len(events) > owner.room:
+            raise HTTPException(429, f"at most {MAX_LOTS} lots can be out at once")
         if not (events or out):
-            cause = (
-                "have yet to finish the steps before" if needs else "need no step that the plant cannot do"
-            )
+            cause = "need no step that the plant cannot do"
+            if needs:
+                cause = "have yet to finish the steps before"
+            elif booking.is_open and not booking.parts:
+                cause = "have yet to enter the shop; if an earlier order is blocked, put that out first"
             raise HTTPException(409, f"the parts of order {id!r} {cause}")
         for lot in out:
             request = replace(lot.request, terms=replace(lot.request.terms, **terms))

@@ -22,10 +22,18 @@ from smcn_twin.model.order import check_id
 
 ANSWER_S = 10.0
 
-Name = Annotated[
-    str, Field(min_length=1, max_length=100), AfterValidator(lambda text: unicodedata.normalize("NFC", text))
-]
 Json = dict[str, Any]
+
+
+def _check_name(text: str) -> str:
+    """Normalising can make it longer."""
+    name = unicodedata.normalize("NFC", text)
+    if not (0 < len(name) <= 100 and name.isprintable()):
+        raise ValueError("a name is from 1 to 100 printable characters")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
 
 
 def _check_id(name: str) -> str:
@@ -135,9 +143,12 @@ def routes(exchange: Exchange) -> APIRouter:
 
     @router.delete("/orders/{id:path}")
     async def withdraw(id: str) -> Json:
-        """Its winners stop, and its parts stay where they are."""
+        """Its winners stop, and its parts stay where they are.
+
+        A twin's lot can be withdrawn only while that twin is silent, and goes on if the twin returns.
+        """
         tender = find(id)
-        if tender.owner:
+        if tender.owner and not members.is_silent(tender.owner, time.monotonic()):
             raise HTTPException(409, f"the order belongs to {tender.owner}; cancel it on that plant's twin")
         if tender.is_open:
             platform.withdraw(tender, exchange.clock.now())

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.twin import Twin
 from smcn_twin.files.membership import Membership
-from smcn_twin.market.messages import ABSENT_S, HEARTBEAT_S, FromMarket, FromTwin, Quote
+from smcn_twin.market.messages import ABSENT_S, HEARTBEAT_S, FromMarket, FromTwin, Quote, Work
 from smcn_twin.market.owner import Owner
 from smcn_twin.market.provider import Provider
 from smcn_twin.market.quoting import quote
@@ -96,20 +96,16 @@ class Member:
                 last, sent_s = gist, time.monotonic()
 
     async def _bid(self, provider: Provider, said: FromMarket, membership: Membership) -> None:
-        """Each call is priced once, off the event loop."""
-        twin, bids = self._twin, dict(provider.party.board.bids)
-        for call, work in said.board.calls.items():
-            if call not in bids:
-                bid: Quote | None = None
-                if provider.can_do(work):
-                    shop, backlog_s = (
-                        snapshot(twin.mirror, twin.clock.now()),
-                        provider.backlog_s(said, work.process),
-                    )
-                    offer = membership.trade.offers[work.process]
-                    try:
-                        bid = await asyncio.to_thread(quote, shop, twin.mirror.plan, backlog_s, work, offer)
-                    except Exception:
-                        log.exception("no bid could be made for %s", work.process)
-                bids[call] = (bid,) if bid else ()
-        provider.party.answer_calls(lambda call, _: bids[call])
+        """Each call is priced once, and those alike together, off the event loop."""
+        twin, before, bids = self._twin, provider.party.board.bids, dict[Work, tuple[Quote, ...]]()
+        works = {work for call, work in said.board.calls.items() if call not in before}
+        if able := list(filter(provider.can_do, works)):
+            shop, plan = snapshot(twin.mirror, twin.clock.now()), twin.mirror.plan
+        for work in able:
+            backlog_s, offer = provider.backlog_s(said, work.process), membership.trade.offers[work.process]
+            try:
+                if bid := await asyncio.to_thread(quote, shop, plan, backlog_s, work, offer):
+                    bids[work] = (bid,)
+            except Exception:
+                log.exception("no bid could be made for %s", work.process)
+        provider.party.answer_calls(lambda call, work: before.get(call, bids.get(work, ())))

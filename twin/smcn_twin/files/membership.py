@@ -63,11 +63,12 @@ def read_membership(section: Section, plant: Plant) -> Membership | None:
 
 
 def _offer(section: Section) -> Offer:
-    fields = section.fields("price", "price_per_hour", "pass_rate")
+    fields = section.fields("price", "price_per_hour", "pass_rate", "longest_s")
     if not (fields["price"].given or fields["price_per_hour"].given):
         raise section.place.fault("needs a price for each part, a price_per_hour of the machine, or both")
     prices = fields["price"].get(AMOUNT, 0.0), fields["price_per_hour"].get(AMOUNT, 0.0)
-    return Offer(*prices, fields["pass_rate"].get(FRACTION, 1.0))
+    longest_s = fields["longest_s"].get(AMOUNT, Offer().longest_s)
+    return Offer(*prices, fields["pass_rate"].get(FRACTION, 1.0), longest_s)
 
 
 def _purchase(fields: Mapping[str, Section], usual: Purchase) -> Purchase:

@@ -70,7 +70,7 @@ class Auction:
         )
 
     def decide(self, course: Course, problem: Problem, now: float, now_s: float) -> bool:
-        """Say whether there is a winner. A refusal like the last is not recorded again."""
+        """Say whether there is a winner. A refusal like the last is recorded only after other news."""
         tender, outcome = self.tender, choose(problem)
         counts = tuple(map(len, problem.bids))
         if isinstance(outcome, Choice):
@@ -79,7 +79,12 @@ class Auction:
         else:
             self.cancel()
             last = tender.rounds[-1] if tender.rounds else None
-            if last and last.refusal and (last.refusal.constraint, last.bids) == (outcome.constraint, counts):
+            if (
+                last
+                and last.refusal
+                and (last.refusal.constraint, last.bids) == (outcome.constraint, counts)
+                and tender.log[-1].text.endswith(last.refusal.text)
+            ):
                 return False
             course.say(f"no feasible bid: {outcome.text}")
             result = Round(now, self.first, explain(problem, outcome), counts, refusal=outcome)

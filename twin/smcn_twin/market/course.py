@@ -119,6 +119,11 @@ class Course:
         tender.state = "withdrawn"
         self.say("the order is withdrawn" + (f"; its parts are at {place}" if self.has_begun else ""))
 
+    def resume(self) -> None:
+        """Its owner had left the lot out only for a while. It goes on from where it is."""
+        self.tender.state = "bidding"
+        self.say("the owner wants the order again")
+
     def arrive(self, is_confirmed: bool) -> None:
         tender = self.tender
         assert tender.trip is not None

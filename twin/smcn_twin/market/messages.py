@@ -12,6 +12,10 @@ HEARTBEAT_S = 1.0
 """Both ends repeat themselves this often, so any message may be lost."""
 ABSENT_S = 3.5
 """A twin that has been silent for this long is not asked to bid."""
+MAX_LOTS = 100
+"""That one twin has out at once. So its message stays below 1 MB, and it leaves room for the others."""
+TENDERS_AT_ONCE = 10
+"""In one message. The rest follow when their owner has seen these."""
 
 
 class Work(Struct, frozen=True):
@@ -37,6 +41,8 @@ class Offer(Struct, frozen=True):
     price_per_hour: Amount = 0.0
     """Of a machine's time."""
     pass_rate: Fraction = 1.0
+    longest_s: Amount = 86_400.0
+    """The most that a customer can ask for one part, since an operation that has begun is always finished."""
     machines: int = 0
     """How many of its machines for that are online."""
     load_s: Amount = 0.0
@@ -47,6 +53,8 @@ class Progress(Struct, frozen=True):
     made: Annotated[int, Meta(ge=0)]
     is_over: bool
     """No more will be made, and all of the lot is back in the warehouse."""
+    is_moving: bool = False
+    """Some part is still being made or brought back."""
 
 
 class Asking(Struct, frozen=True):
@@ -66,7 +74,7 @@ class FromTwin(Struct, frozen=True):
     offers: dict[Name, Offer]
     board: Board[Work, Quote]
     progress: dict[str, Progress] = {}
-    lots: dict[Name, Asking] = {}
+    lots: Annotated[dict[Name, Asking], Meta(max_length=MAX_LOTS)] = {}
 
 
 class FromMarket(Struct, frozen=True):

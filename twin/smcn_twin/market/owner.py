@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from smcn_twin.market.capacity import Capacity
-from smcn_twin.market.messages import Asking
+from smcn_twin.market.messages import MAX_LOTS, Asking
 from smcn_twin.market.model import MAX_STEPS
 from smcn_twin.market.settings import Trade
 from smcn_twin.market.tender import Request, Task, Tender
@@ -37,6 +37,11 @@ class Owner:
     def __init__(self, mirror: Mirror, trade: Trade) -> None:
         self._mirror, self._trade, self.capacity = mirror, trade, Capacity(mirror)
         self._since: dict[tuple[str, int], float] = {}
+
+    @property
+    def room(self) -> int:
+        """How many more lots it can put out."""
+        return max(0, MAX_LOTS - sum(1 for _ in self._lots()))
 
     def needs(self, booking: Booking) -> list[Need]:
         """Work for the market is not passed on, and a command names its machine."""
@@ -79,7 +84,7 @@ class Owner:
     def decide(self, tenders: Mapping[str, Tender], now: float) -> list[Event]:
         """`tenders` are the market's latest word, by lot."""
         events = [event for booking, lot in self._lots() for event in self._follow(booking, lot, tenders)]
-        return events or list(self._put_out(now))
+        return events or list(self._put_out(now))[: self.room]
 
     def asking(self, now: float) -> dict[str, Asking]:
         return {

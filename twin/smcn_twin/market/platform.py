@@ -8,6 +8,7 @@ stored: a round that was cut short is announced again.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 
 from msgspec.structs import replace
 
@@ -15,7 +16,7 @@ from smcn_twin.dispatch.net import Board, Party
 from smcn_twin.market.auction import Auction, quote_of
 from smcn_twin.market.course import Course
 from smcn_twin.market.members import Members, Reputations
-from smcn_twin.market.messages import HEARTBEAT_S, Asking, FromMarket, FromTwin, Quote, Work
+from smcn_twin.market.messages import HEARTBEAT_S, TENDERS_AT_ONCE, Asking, FromMarket, FromTwin, Quote, Work
 from smcn_twin.market.settings import Market
 from smcn_twin.market.tender import Job, Request, Tender
 
@@ -90,8 +91,14 @@ class Platform:
             else:
                 self._follow_owner(tender, asking, now)
         for lot, asking in message.lots.items():
-            if len(self.open) < MAX_OPEN and not self.find(name := f"{site}:{lot}"):
+            if len(self.open) >= MAX_OPEN:
+                break
+            if (known := self.find(name := f"{site}:{lot}")) is None:
                 self.place(name, asking.request, now - asking.waited_s, site)
+            elif known.state == "withdrawn":
+                self.open[name] = known
+                with self._changing(known, now) as course:
+                    course.resume()
 
     def step(self, now: float, now_s: float) -> None:
         for tender in list(self.open.values()):
@@ -127,15 +134,16 @@ class Platform:
                 frozenset(job.id for job in jobs[site] if job.state in ("accepted", "running")),
                 {job.id: job.quantity for job in jobs[site] if job.state == "running"},
                 frozenset(job.id for job in jobs[site] if job.state in ("running", "revoked", "stopped")),
-                {
-                    lot: own
-                    for lot, asking in said.lots.items()
-                    if (own := self.find(f"{site}:{lot}")) and own.version != asking.seen
-                },
+                dict(islice(self._unseen(site), TENDERS_AT_ONCE)),
             )
-            for site, said in self.members.latest.items()
+            for site in self.members.latest
             if self.members.is_present(site, now_s)
         }
+
+    def _unseen(self, site: str) -> Iterator[tuple[str, Tender]]:
+        for lot, asking in self.members.latest[site].lots.items():
+            if (tender := self.find(f"{site}:{lot}")) and tender.version != asking.seen:
+                yield lot, tender
 
     @contextmanager
     def _changing(self, tender: Tender, now: float) -> Iterator[Course]:
@@ -174,6 +182,8 @@ class Platform:
         )
         if counts and said and job.id in said.progress:
             course.report(job, said.progress[job.id], members.has_listened(ROLL_CALL_S, now_s))
+            if said.progress[job.id].is_moving:
+                self._waiting_s.pop(job.id, None)
         if job.state == "revoked":
             if members.is_silent(site, now_s) or self._is_overdue(job, now_s):
                 course.stop(job)

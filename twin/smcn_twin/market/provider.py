@@ -3,6 +3,7 @@
 It stores nothing but those orders. After a restart, the market's next message tells it all the rest.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
@@ -13,11 +14,11 @@ from smcn_twin.market.messages import FromMarket, Offer, Progress, Quote, Work, 
 from smcn_twin.market.quoting import product_of
 from smcn_twin.market.settings import Trade
 from smcn_twin.mirror.book import Booking
-from smcn_twin.mirror.decisions import order_state
+from smcn_twin.mirror.decisions import NEGOTIATED, order_state
 from smcn_twin.mirror.events import OrderCancelled, OrderPlaced
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.order import Order
-from smcn_twin.model.plant import Step
+from smcn_twin.model.plant import Product, Step
 
 
 class Provider:
@@ -39,20 +40,20 @@ class Provider:
         return offers
 
     def can_do(self, work: Work) -> bool:
-        return work.process in self._trade.offers and bool(self._capacity.online(Step(work.process)))
+        offer = self._trade.offers.get(work.process)
+        is_offered = offer is not None and (work.process_s or 0.0) <= offer.longest_s
+        return is_offered and bool(self._capacity.online(Step(work.process)))
 
     def backlog_s(self, said: FromMarket, process: str) -> float:
         """What its machines owe beyond the plan: awards yet to arrive, and parts yet to be issued."""
         capacity, machines = self._capacity, self._capacity.online(Step(process))
-        owed = [
-            (product_of(award.task).route, award.task.quantity)
-            for call, award in said.board.awards.items()
-            if call not in said.arrived
-        ]
-        owed += (
-            (each.product.route, n) for each in self._mirror.book.open.values() if (n := each.wanted) > 0
-        )
-        shared = [(step, n, capacity.online(step)) for route, n in owed for step in route]
+        owed = Counter[Product]()
+        for call, award in said.board.awards.items():
+            if call not in said.arrived:
+                owed[product_of(award.task)] += award.task.quantity
+        for each in self._mirror.book.open.values():
+            owed[each.product] += max(0, each.wanted)
+        shared = [(step, n, capacity.online(step)) for product, n in owed.items() for step in product.route]
         owed_s = sum(
             n * capacity.time_s(step) * len(able & machines) / len(able) for step, n, able in shared if able
         )
@@ -80,12 +81,15 @@ class Provider:
     def progress(self, said: FromMarket) -> dict[str, Progress]:
         bookings = {call: self._booking(order_of(call)) for call in sorted(said.watched)}
         return {
-            call: Progress(each.done + each.surplus, not (each.is_open or each.parts))
-            if each
-            else Progress(0, True)
+            call: self._progress(each) if each else Progress(0, True)
             for call, each in bookings.items()
             if each or call not in said.arrived
         }
+
+    def _progress(self, booking: Booking) -> Progress:
+        blocked, parts = self._mirror.plan.blocked, booking.parts.values()
+        is_moving = any(blocked.get(each.part.ticket, NEGOTIATED) == NEGOTIATED for each in parts)
+        return Progress(booking.done + booking.surplus, not (booking.is_open or parts), is_moving)
 
     def _is_troubled(self, call: str, award: Award[Work, Quote], now: float) -> bool:
         if self._capacity.is_repaired_by(Step(award.task.process), now + self._trade.wait_for_repair_s):
