@@ -1,6 +1,7 @@
 """A tender's winners: a bid for each step and a carrier for each leg, chosen together."""
 
 import math
+from itertools import pairwise
 
 from msgspec.structs import replace
 
@@ -11,6 +12,8 @@ from smcn_twin.market.solver.aim import Aim
 from smcn_twin.market.solver.chain import COST, LOSS, STAY, TIME, build_chain, total_of
 from smcn_twin.market.solver.search import WORK, Found, extremes_of, search
 
+MAX_ARCS = 20_000_000
+"""Ways from a bid to one of the next step. Each takes about 24 bytes while the chain is built."""
 _TIE_BREAK = 1e-10
 """The least share of a figure in the search, so that one with no weight still decides between equals."""
 
@@ -21,6 +24,9 @@ def choose(problem: Problem, seed: int = 0, work: int = WORK) -> Choice | Refusa
     allowed = [[bid for bid in step if bid.reputation >= least] for step in problem.bids]
     if not all(allowed):
         return refusals.for_bids(problem, allowed)
+    ways = 1 + len(figures.usable_carriers(problem))
+    if (arcs := ways * sum(a * b for a, b in pairwise([1, *map(len, allowed), 1]))) > MAX_ARCS:
+        return refusals.for_size(arcs, MAX_ARCS)
     return _Evaluation(problem, allowed, seed, work).outcome()
 
 
@@ -111,6 +117,8 @@ class _Evaluation:
         totals = figures.totals_of(figures.joined(parts), self.terms)
         if totals.cost < best.cost:
             best = replace(best, cost=totals.cost, penalty=totals.penalty)
+        if totals.cost > worst.cost:
+            worst = replace(worst, cost=totals.cost, penalty=totals.penalty)
         picks = tuple(step.index(bid) for step, bid in zip(problem.bids, bids, strict=True))
         score = figures.score_of(totals, best, worst, self.terms)
         return Choice(picks, tuple(hauls), totals, score, best, worst, found.is_proved and has_true_extremes)

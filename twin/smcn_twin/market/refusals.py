@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from smcn_twin.market.figures import haul_by, least_reliability, usable_carriers
+from smcn_twin.market.figures import haul_by, usable_carriers
 from smcn_twin.market.model import Bid, Carrier, Problem, Refusal, Terms, Totals
 from smcn_twin.market.wording import apart, number, percent, some_of, step_name
 
@@ -22,6 +22,11 @@ def for_bids(problem: Problem, allowed: Sequence[Sequence[Bid]]) -> Refusal:
     return Refusal(
         "reputation", f"No bidder for {name} has the least reputation of {least}; the best has {best}."
     )
+
+
+def for_size(arcs: int, most: int) -> Refusal:
+    text = f"The bids and carriers make {arcs:,} ways from one step to the next, and the limit is {most:,}."
+    return Refusal("bids", f"{text} Split the order's route, or raise the least reputation.")
 
 
 def for_roads(problem: Problem, allowed: Sequence[Sequence[Bid]]) -> Refusal:
@@ -79,7 +84,7 @@ def for_both(terms: Terms, cheapest_reliable: Totals, is_proved: bool, is_least:
     cost, budget = apart(number, cheapest_reliable.cost, terms.budget or 0.0)
     text = (
         f"No choice {'is' if is_proved else 'was found that is'} both within the budget of {budget} and "
-        f"{percent(least_reliability(terms), 6)} reliable; the cheapest {'' if is_least else 'found '}"
-        f"that is reliable enough costs {cost}."
+        f"at least {percent(terms.least_reliability, 6)} reliable; "
+        f"the cheapest {'' if is_least else 'found '}that is reliable enough costs {cost}."
     )
     return Refusal("budget and reliability", text if is_proved else text + _UNPROVED)

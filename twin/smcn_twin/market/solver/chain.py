@@ -6,7 +6,7 @@ Its three figures add up along a route: time, cost, and loss, which is minus the
 import math
 import struct
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -59,19 +59,27 @@ def build_chain(problem: Problem, bids: Sequence[Sequence[Bid]], carriers: Seque
         for bid in step:
             figures += of_bid(bid)
     figures += NOTHING
-    tables = []
     for leg in range(len(layers) - 1):
         figures += NOTHING
         for carrier in carriers:
             figures += of_km(carrier, problem.kg[leg])
-        tables.append(_table(carriers, list(names[leg]), list(names[leg + 1])))
     start = np.array([0, *accumulate(map(len, layers))])
-    table = np.frombuffer(b"".join(tables))
+    table = np.concatenate([each.ravel() for each in _tables(carriers, [*map(list, names)])])
     return Chain(start, *_lay_out(start, np.array(places), np.array(figures, float), table))
 
 
-def _table(carriers: Sequence[Carrier], sources: list[str | None], targets: list[str | None]) -> bytes:
-    """[carrier, source, target] as doubles. Reading these is most of a large tender's time."""
+def _tables(carriers: Sequence[Carrier], layers: list[list[str | None]]) -> list[Floats]:
+    """One for each leg. Where the steps share their places, each distance is read only once."""
+    places = list(dict.fromkeys(place for layer in layers for place in layer))
+    if len(places) ** 2 > sum(len(sources) * len(targets) for sources, targets in pairwise(layers)):
+        return [_table(carriers, *leg) for leg in pairwise(layers)]
+    whole, index = _table(carriers, places, places), {place: at for at, place in enumerate(places)}
+    rows = [[index[place] for place in layer] for layer in layers]
+    return [whole.take(sources, 1).take(targets, 2) for sources, targets in pairwise(rows)]
+
+
+def _table(carriers: Sequence[Carrier], sources: list[str | None], targets: list[str | None]) -> Floats:
+    """[carrier, source, target]. Reading these is most of a large tender's time."""
     values: list[float] = []
     # With a single key, itemgetter would not give a tuple.
     pick = itemgetter(*targets) if len(targets) > 1 else lambda row: (row[targets[0]],)
@@ -82,7 +90,8 @@ def _table(carriers: Sequence[Carrier], sources: list[str | None], targets: list
                 values += pick(row)
             except KeyError:
                 values += [math.nan if target is None else row.get(target, math.nan) for target in targets]
-    return struct.Struct(f"{len(values)}d").pack(*values)
+    packed = struct.Struct(f"{len(values)}d").pack(*values)
+    return np.frombuffer(packed).reshape(len(carriers), len(sources), len(targets))
 
 
 @kernel
