@@ -9,8 +9,8 @@ from msgspec.structs import astuple, replace
 from smcn_twin.market.model import Bid, Carrier, Problem, Terms, Weights
 
 
-def small_tender(seed):
-    """Coarse figures make ties. Its limits are drawn from its own choices, so that they bind."""
+def small_tender(seed, counts=None):
+    """With `counts` bids for its steps. Coarse figures make ties, and its limits are drawn to bind."""
     draw = random.Random(seed)
     places = "abcd"[: draw.randint(1, 4)]
     is_coarse, density = draw.random() < 0.4, draw.choice([0.4, 0.8, 1, 1])
@@ -21,7 +21,7 @@ def small_tender(seed):
     def reputation():
         return draw.choice([1, 1, 1, 0.5, 0.2])
 
-    def bid(name):
+    def offer(name):
         rate = 0.0 if draw.random() < 0.03 else 1 - figure(0.3)
         return Bid(name, draw.choice(places), figure(7200), figure(7200), figure(100), rate, reputation())
 
@@ -29,9 +29,9 @@ def small_tender(seed):
         km = {a: {b: figure(90) for b in places if draw.random() < density} for a in places}
         return Carrier(name, figure(0.02), 30 + figure(60), 1 - figure(0.2), km, reputation())
 
-    counts = [draw.randint(1, 4) if draw.random() < 0.99 else 0 for _ in range(draw.randint(0, 3))]
+    counts = counts or [draw.randint(1, 4) if draw.random() < 0.99 else 0 for _ in range(draw.randint(0, 3))]
     problem = Problem(
-        tuple(tuple(bid(f"p{n}") for n in range(count)) for count in counts),
+        tuple(tuple(offer(f"p{n}") for n in range(count)) for count in counts),
         tuple(figure(50) for _ in range(len(counts) + 1)),
         draw.choice([None, *places]),
         draw.choice([None, *places]),
@@ -50,6 +50,21 @@ def small_tender(seed):
         least = draw.choice([0, least, least, least, least * 1.03])
         problem = replace(problem, terms=replace(problem.terms, budget=budget, least_reliability=least))
     return problem
+
+
+def bid(name, place="a", *, hours=1, cost=10, rate=1.0, reputation=1.0):
+    return Bid(name, place, 0.0, hours * 3600, cost, rate, reputation)
+
+
+def tender(*steps, carriers=None, origin="a", destination="a", **terms):
+    """Of 10 kg."""
+    kg, names = (10.0,) * (len(steps) + 1), ("turning", "grinding")[: len(steps)]
+    return Problem(tuple(map(tuple, steps)), kg, origin, destination, carriers, Terms(**terms), names)
+
+
+def truck(name="truck", *, price=0.01, speed_km_h=50, safety=1.0, reputation=1.0):
+    """Runs the 100 km between a and b."""
+    return Carrier(name, price, speed_km_h, safety, {"a": {"b": 100}, "b": {"a": 100}}, reputation)
 
 
 def legs_of(problem, bids, least_reputation):
@@ -123,7 +138,7 @@ class BruteForce:
     def score(self, totals):
         weights = astuple(self.terms.weights) if any(astuple(self.terms.weights)) else (1, 1, 1)
         scaled = [
-            1 if math.isclose(best, worst) else (value - worst) / (best - worst)
+            1 if math.isclose(best, worst, abs_tol=1e-200) else (value - worst) / (best - worst)
             for value, best, worst in zip(totals, self.best, self.worst, strict=True)
         ]
         return sum(weight * value for weight, value in zip(weights, scaled, strict=True)) / sum(weights)
