@@ -1,5 +1,6 @@
 """The `smcn` command."""
 
+import io
 import sys
 from typing import Annotated, NoReturn
 
@@ -71,6 +72,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # For a name that the locale has no letters for.
     try:
         app(prog_name="smcn")
     except (InputError, InfeasibleError) as error:

@@ -1,5 +1,6 @@
 """The shortest ways over a roads table, and `smcn market distances`."""
 
+import io
 import json
 import random
 import sys
@@ -101,3 +102,11 @@ def test_a_bad_table_is_refused_in_one_line(run, text, words):
 def test_an_accent_is_the_same_however_it_is_encoded(run):
     out = run("from,to,km\nK\u00f6ln,a,1\nKo\u0308ln,b,2\n", "--json")[1]
     assert json.loads(out)["distances"][0] == {"from": "a", "to": "b", "km": 3}
+
+
+def test_a_name_is_escaped_where_the_terminal_cannot_show_it(run, monkeypatch):
+    monkeypatch.setattr(
+        sys, "stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
+    )
+    assert run("from,to,km\nKöln,a,1\n")[0] == 0
+    assert b"K\\xf6ln" in terminal.buffer.getvalue()
