@@ -139,6 +139,8 @@ def routes(twin: Twin) -> APIRouter:
                 raise HTTPException(409, f"order {id!r} is {view(booking).state}")
             if order.reservation and order.quantity != 1:
                 raise HTTPException(409, f"{id!r} is a command, which runs once")
+            if booking.market and order.quantity != booking.order.quantity:
+                raise HTTPException(409, f"{id!r} is a customer's lot; cancel it to give the rest back")
             if order.quantity < booking.done:
                 raise HTTPException(409, f"{booking.done} parts of order {id!r} are already done")
             twin.record(OrderChanged(order))
