@@ -1,7 +1,8 @@
 """`smcn simulate`: policies and planners side by side, on the same seeds."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, get_args
 
@@ -9,6 +10,7 @@ import typer
 
 from smcn.commands import scenario_options as options
 from smcn.commands.output import JsonFlag, print_json
+from smcn.commands.processes import run_all
 from smcn.commands.shop_options import Start, moment, number
 from smcn.commands.timetable_output import check_outputs, print_columns, write_file
 from smcn_twin.cores import cores
@@ -59,8 +61,6 @@ def simulate(
     """Compare dispatch policies and the twin's planner in a simulated plant."""
     import msgspec
     from msgspec.structs import replace
-    from rich.console import Console
-    from rich.progress import track
 
     from smcn.plants import TEST_BED
     from smcn.scheduling.arguments import one_of, whole
@@ -92,13 +92,8 @@ def simulate(
     options.check_size(scenario, setting)
     setting.check_span(scenario)
 
-    console, runs = Console(stderr=True), [(name, seed) for seed in numbers for name in names]
-    quiet = not console.is_terminal
-    results = list(
-        track(
-            _run(setting, runs, most), "Simulating", len(runs), console=console, transient=True, disable=quiet
-        )
-    )
+    runs = [(name, seed) for seed in numbers for name in names]
+    results = run_all(partial(_run, setting), runs, min(most, len(runs) // RUNS_A_WORKER))
     summaries = summarise({name: results[index :: len(names)] for index, name in enumerate(names)})
     subject = orders.name if orders and not (setting.parts or setting.urgent) else scenario
     heading = f"{subject} at {shop.site}, {len(numbers)} seed{'s' * (len(numbers) > 1)}"
@@ -123,24 +118,10 @@ def _seeds(text: str) -> list[int]:
     return list(dict.fromkeys(seeds))
 
 
-def _run(scenario: "Scenario", runs: Sequence[tuple["Contender", int]], most: int) -> Iterator["Result"]:
-    """In the order of `runs`. Each depends on its seed alone, so the number of processes changes nothing."""
-    import signal
-    from concurrent.futures import ProcessPoolExecutor
-    from functools import partial
-    from multiprocessing import get_context
-
+def _run(scenario: "Scenario", run: tuple["Contender", int]) -> "Result":
     from smcn_twin.simulate.compare import contend
 
-    run, columns = partial(contend, scenario), list(zip(*runs, strict=True))
-    if (workers := min(most, len(runs) // RUNS_A_WORKER)) < 2:
-        yield from map(run, *columns)
-        return
-    pool = ProcessPoolExecutor(workers, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN))
-    try:
-        yield from pool.map(run, *columns)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return contend(scenario, *run)
 
 
 def _print_table(heading: str, summaries: Mapping["Contender", "Summary"]) -> None:

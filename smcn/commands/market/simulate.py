@@ -1,6 +1,5 @@
 """`smcn market simulate`: the case study of Liu et al. (2019), swept over the arrival probability."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +10,7 @@ from smcn.commands.output import JsonFlag, print_json
 from smcn.commands.processes import run_all
 from smcn.commands.shop_options import number
 from smcn.commands.timetable_output import check_outputs, print_columns, write_file
+from smcn_twin.cores import cores
 from smcn_twin.errors import InputError
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def simulate(
     )
     sweep = Sweep(_probabilities(probabilities), size, seed_of(number("--seed", seed, int)), overtaking)
     cases = count("--runs", runs, 1, MAX_RUNS)
-    most = count("--workers", str(os.cpu_count() or 1) if workers is None else workers, 1, 1024)
+    most = count("--workers", str(cores()) if workers is None else workers, 1, 1024)
     if (tenders := round(2 * cases * size.steps * sum(sweep.probabilities))) > MAX_TENDERS:
         cause = f"with these steps and probabilities make {tenders:,} tenders; the limit is {MAX_TENDERS:,}"
         raise InputError("--runs", "", cause)
