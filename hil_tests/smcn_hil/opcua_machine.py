@@ -78,6 +78,10 @@ class OpcUaMachine:
         self._thread.join()
 
     @property
+    def is_running(self) -> bool:
+        return not self._is_closing and self._thread.is_alive()
+
+    @property
     def failed(self) -> bool:
         return self._values["State"] == _FAILED
 
@@ -127,7 +131,7 @@ class OpcUaMachine:
             action()
             self._changed.set()
 
-        if self._is_closing or not self._thread.is_alive():
+        if not self.is_running:
             raise RuntimeError(f"{self.vertex.id} is not running")
         asyncio.run_coroutine_threadsafe(act(), self._loop).result()
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from smcn_hil.bench import Bench, VirtualDevice
-from smcn_hil.broker import START_S, is_listening
+from smcn_hil.broker import is_listening
 from smcn_hil.opcua_machine import OpcUaMachine
 from smcn_hil.rig.firmware import build_images
 from smcn_hil.rig.qemu import QemuBoard
@@ -47,9 +47,9 @@ def in_qemu(vertex: Vertex, system: str, speed: int, port: int) -> Iterator[Stan
 @contextlib.contextmanager
 def behind_opcua(vertex: Vertex, system: str, speed: float, port: int) -> Iterator[StandIn]:
     with OpcUaMachine(vertex, speed, port=port) as machine:
-        deadline = time.monotonic() + START_S
+        # No deadline: on a slow or busy computer the standard address space takes long to load.
         while not is_listening(port):
-            if time.monotonic() > deadline:
+            if not machine.is_running:
                 raise OSError("the OPC UA server did not start")
             time.sleep(0.1)
         yield StandIn("an OPC UA server", machine.url, machine.gateway_section(system), _switch(machine))
