@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 from msgspec import Meta
 
@@ -32,7 +32,7 @@ _OBJECTIVE = Shape[Objective](Objective, '"kpis" or "time"')
 _GOAL = Shape[Goal](Goal, '"tardiness" or "makespan"')
 _SEARCH_S = Shape[float](Annotated[float, Meta(ge=0, le=60)], "a number from 0 to 60")
 _MODE = Shape[Mode](Mode, '"fallback", "always" or "never"')
-_POLICY = Shape[PolicyName](PolicyName, '"dqn", "ef", "sq", "spt", "sr" or "random"')
+_POLICY = Shape[PolicyName](PolicyName, "one of " + ", ".join(f'"{name}"' for name in get_args(PolicyName)))
 _WINDOW_S = Shape[float](Annotated[float, Meta(ge=0.001, le=60)], "a number from 0.001 to 60")
 _DEFAULTS = Plant("", {})
 
