@@ -40,9 +40,9 @@ class Api(httpx.Client):
 
 
 @contextmanager
-def running(*arguments):
-    command = [sys.executable, "-m", "smcn", *map(str, arguments), "--port", "0", "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+def running(*arguments, program=(sys.executable, "-m", "smcn"), **options):
+    command = [*program, *map(str, arguments), "--port", "0", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
         try:
             greeting = json.loads(process.stdout.readline())
             url = greeting["url"]

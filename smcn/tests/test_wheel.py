@@ -1,17 +1,29 @@
 """The wheel, installed and used where the checkout cannot be imported."""
 
+import ast
 import json
 import os
+import shutil
 import site
 import subprocess
 import sys
+import tempfile
 import tomllib
+from importlib.metadata import PathDistribution, distribution, packages_distributions
 from pathlib import Path
 
+import httpx
 import pytest
+from numba.core import caching
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from conftest import give_up
+from edge.tests.listener import wait_for
+from smcn.tests.running import running
+from smcn_hil.broker import find_program
 from smcn_hil.rig.firmware import PACKAGES
+from smcn_twin.kernel import cache_directory
 
 ROOT = Path(__file__).parents[2]
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
@@ -21,32 +33,74 @@ from smcn_hil.rig import suite
 suite.SCENARIOS = suite.SCENARIOS[:1]
 main()
 """
+UNLENT = "solve._choose_freely"
+"""A kernel of the loop, which the installed twin has to compile and keep for itself."""
+AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", "env")
+AS_POWERLESS_ROOT = ("setpriv", "--bounding-set=-all", "--inh-caps=-all")
+"""Permissions bind it as they do any owner. It serves where only root can reach the dependencies."""
 
 
 @pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    wheels, target = tmp_path_factory.mktemp("wheels"), tmp_path_factory.mktemp("installed")
-    built = subprocess.run([*PIP, "wheel", "--no-deps", "-w", wheels, ROOT], capture_output=True, text=True)
+def public():
+    """Other users cannot enter pytest's own directories."""
+    with tempfile.TemporaryDirectory(prefix="smcn-wheel-") as name:
+        os.chmod(name, 0o755)
+        yield Path(name)
+
+
+@pytest.fixture(scope="module")
+def user(need):
+    """What to put before a command so that it is not root's, and an interpreter that this user can run."""
+    if os.geteuid():
+        return (), sys.executable
+    need("setpriv", "util-linux")
+    trial = f"import os, venv; os.listdir({site.getsitepackages()[0]!r})"
+    for interpreter in (sys.executable, f"/usr/bin/python3.{sys.version_info.minor}"):
+        if not subprocess.run([*AS_NOBODY, interpreter, "-I", "-c", trial], capture_output=True).returncode:
+            return AS_NOBODY, interpreter
+    return AS_POWERLESS_ROOT, sys.executable
+
+
+@pytest.fixture(scope="module")
+def installed(public, user):
+    """The read-only site-packages of a new venv. It borrows the dependencies, but no editable install."""
+    built = subprocess.run([*PIP, "wheel", "--no-deps", "-w", public, ROOT], capture_output=True, text=True)
     if "No matching distribution found for hatchling" in built.stderr:
         give_up("needs a package index, for hatchling")
     assert built.returncode == 0, built.stderr
-    (wheel,) = wheels.glob("*.whl")
-    subprocess.run([*PIP, "install", "--no-deps", "--no-compile", "--target", target, wheel], check=True)
-    return target
+    venv, (wheel,) = public / "venv", public.glob("*.whl")
+    subprocess.run([user[1], "-m", "venv", "--without-pip", venv], check=True)
+    install = [*PIP, "--python", venv, "install", "--no-deps", "--no-compile", wheel]
+    subprocess.run(install, env=without("PYTHONPATH"), check=True)
+    (packages,) = venv.glob("lib/*/site-packages")
+    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    (venv / "bin/nats-server").symlink_to(find_program("nats-server"))
+    subprocess.run(["chmod", "-R", "a+rX,a-w", venv], check=True)
+    return packages
 
 
 @pytest.fixture
-def python(installed, tmp_path):
-    """With -S no .pth file is read, so the dependencies are found, and an editable install is not."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(installed), *site.getsitepackages()])}
+def newcomer(public):
+    """An empty directory, and the environment of a user who has no home."""
+    directory = Path(tempfile.mkdtemp(dir=public))
+    directory.chmod(0o777)
+    own = {"HOME": str(public / "venv" / "no-home"), "TMPDIR": str(directory)}
+    return {"cwd": directory, "env": without("PYTHONPATH", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR") | own}
 
+
+@pytest.fixture
+def python(public, installed, user, newcomer):
     def run(*arguments):
-        command = [sys.executable, "-S", "-B", *arguments]
-        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        command = [*user[0], public / "venv/bin/python", *arguments]
+        done = subprocess.run(command, **newcomer, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
     return run
+
+
+def without(*names):
+    return {name: value for name, value in os.environ.items() if name not in names}
 
 
 def files(directory):
@@ -85,3 +139,63 @@ def test_the_rig_builds_the_firmware_and_runs_it(need, python):
         ("machine", "passed"),
         ("vehicle", "passed"),
     ]
+
+
+def brought_by(package, extras, seen):
+    for each in map(Requirement, package.requires or ()):
+        applies = not each.marker or any(each.marker.evaluate({"extra": extra}) for extra in extras or [""])
+        if applies and (canonicalize_name(each.name) not in seen or each.extras):
+            seen.add(canonicalize_name(each.name))
+            brought_by(distribution(each.name), each.extras, seen)
+    return seen
+
+
+def test_the_wheel_brings_every_package_that_it_imports(installed):
+    """The venv borrows all that the tests have, so a run would not notice."""
+    (metadata,) = installed.glob("smcn-*.dist-info")
+    asked = brought_by(PathDistribution(metadata), {"dask"}, set())
+    imported = set()
+    for file in installed.rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.partition(".")[0])
+    foreign = {name for name in imported - sys.stdlib_module_names if not (installed / name).is_dir()}
+    providers = packages_distributions()
+    assert "numba" in foreign
+    assert {name for name in foreign if asked.isdisjoint(map(canonicalize_name, providers[name]))} == set()
+
+
+def lend_kernels(installed, cache):
+    """To save half a minute: all that the checkout has compiled but one."""
+    subpath = caching._CacheLocator.get_suitable_cache_subpath
+    for package in (installed / "smcn_twin").rglob("__init__.py"):
+        compiled = cache_directory() / subpath(ROOT / "twin" / package.relative_to(installed))
+        if compiled.is_dir():
+            shutil.copytree(compiled, cache / subpath(package), ignore=shutil.ignore_patterns("*.tmp.*"))
+    for index in cache.glob(f"*/{UNLENT}-*.nbi"):
+        index.unlink()
+    for path in cache.rglob("*"):
+        os.chown(path, cache.stat().st_uid, -1)
+
+
+def test_an_order_outlasts_a_failure_in_a_read_only_install(public, installed, user, newcomer, python):
+    cache = Path(python("-c", "from smcn_twin.kernel import *; print(cache_directory())").strip())
+    assert cache.parent.parent == newcomer["cwd"]
+    lend_kernels(installed, cache)
+    smcn = public / "venv/bin/smcn"
+    python(smcn, "init", "shop")
+    flags = "--no-browser", "--no-orders", "--speed", 1000
+    with running("demo", "shop/plant.toml", *flags, program=[*user[0], smcn], **newcomer) as api:
+        assert httpx.get(api.url, trust_env=False).headers["content-type"].startswith("text/html")
+        api.order("A1", "bracket", 6)
+        failed = wait_for(lambda: [op for op in api.operations("A1", "running") if op["vertex"] != "saw1"])
+        api.act(f"/rig/{failed[0]['vertex']}/fail")
+        api.finish()
+        assert api.statuses()[failed[0]["vertex"]] == "failed"
+        assert api.read("/orders/A1")["state"] == "done"
+        assert len(api.operations("A1", "done")) == 6 * 2
+    assert api.process.returncode == 0
+    assert list(cache.glob(f"*/{UNLENT}-*.nbi"))
+    assert not list(installed.rglob("__pycache__"))
