@@ -51,7 +51,7 @@ def check_loopback(text):
 
 class Terminal:
     def __init__(self, directory, logs):
-        self._logs, self._count = logs, 0
+        self._logs, self._count, self._demo_port = logs, 0, None
         self._ports = defaultdict(free_port)
         self._foreground, self._background, self._killed = {}, {}, set()
         path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
@@ -111,6 +111,9 @@ class Terminal:
                 lambda: out.stat().st_size or not _lives(process) or (is_silent and _connects(process)), 200
             )
             assert _lives(process), f"{command}: {err.read_text()}"
+            if re.match(r"smcn (market )?demo", line):
+                wait_for(lambda: "Ctrl-C" in out.read_text())
+                self._ports[self._demo_port] = int(PORT.findall(out.read_text())[-1][1])
         else:
             assert answer == 0, f"{command}: exit {answer}: {out.read_text()[-500:]}{err.read_text()}"
         if line == "kill $(jobs -p)":
@@ -147,7 +150,11 @@ class Terminal:
         name, command, rest = resolve(invocations(line)[0])
         defaults = {each.name: each.default for each in command.params}
         flags = ["--no-browser"] if defaults.get("browser") else []
-        if defaults.get("port") and "--port" not in rest:
+        if name.endswith(" demo"):
+            # A market's plants would take the ports after it, which need not be free.
+            flags.append("--port 0")
+            self._demo_port = defaults["port"]
+        elif defaults.get("port") and "--port" not in rest:
             flags.append(f"--port {self._port(defaults['port'])}")
         line = line.replace(name, " ".join([name, *flags]), 1)
         ends = {"--seconds", "--help"} & set(rest) or "opc.tcp://" in line

@@ -11,8 +11,10 @@ from markdown_it import MarkdownIt
 from smcn.tests.manual_blocks import PAGES, ROOT, mentions
 
 SOURCE = re.compile(r"[\w./-]+\.(py|c|h|ld|js|css|proto|md)")
-TREE = re.compile(r"(smcn_(?!firmware)\w+|smcn(?!\S*/v1/)|\w+(?=/tests)|examples|deploy|docs)/[\w./-]*")
-"""`smcn/v1/...` is a topic, and `smcn_firmware` exists only in the wheel."""
+TREE = re.compile(
+    r"(smcn_(?!firmware)\w+|smcn(?=/[a-z])(?!\S*/v1/)|\w+(?=/tests)|examples|deploy|docs)/[\w./-]*"
+)
+"""`smcn/v1/...` is a topic, `smcn/Format` a metric, and `smcn_firmware` exists only in the wheel."""
 
 
 @functools.cache
