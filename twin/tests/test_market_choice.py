@@ -1,6 +1,7 @@
 """`choose` against a brute force over every bid and every carrier."""
 
 import math
+import pickle
 import random
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from msgspec.structs import astuple, replace
 from smcn_twin.market.choose import choose
 from smcn_twin.market.explain import explain
 from smcn_twin.market.model import MAX_STEPS, Bid, Carrier, Choice, Haul, Problem, Refusal, Terms, Weights
+from smcn_twin.market.roads import distances
 from smcn_twin.market.solver import search
 from twin.tests.tenders import BruteForce, bid, figures_of, small_tender, tender, truck
 
@@ -46,6 +48,21 @@ def test_small_tenders_match_brute_force():
         seen[getattr(outcome, "constraint", "choice")] += 1
     assert len(seen) == 7, seen
     assert seen["choice"] > 400
+
+
+def test_carriers_with_shortest_ways_over_roads_match_brute_force():
+    for problem in map(small_tender, range(200)):
+        carriers = problem.carriers and tuple(
+            replace(
+                each,
+                km=distances((a, b, km) for a in each.km for b, km in each.km[a].items() if "c" not in a + b),
+            )
+            for each in problem.carriers
+        )
+        on_roads = replace(problem, carriers=carriers)
+        check(on_roads, choose(on_roads), BruteForce(on_roads))
+        assert msgspec.json.decode(msgspec.json.encode(on_roads), type=Problem) == on_roads
+        assert pickle.loads(pickle.dumps(on_roads)) == on_roads
 
 
 @cache

@@ -4,10 +4,8 @@ Its three figures add up along a route: time, cost, and loss, which is minus the
 """
 
 import math
-import struct
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +14,7 @@ from smcn_twin.configure.problem import Floats, Ints
 from smcn_twin.kernel import kernel
 from smcn_twin.market.figures import HUGE, NOTHING, Figures, of_bid, of_km
 from smcn_twin.market.model import Bid, Carrier, Problem
+from smcn_twin.market.roads import Distances
 
 TIME, COST, LOSS = range(3)
 STOP, WAY = range(2)
@@ -64,34 +63,21 @@ def build_chain(problem: Problem, bids: Sequence[Sequence[Bid]], carriers: Seque
         for carrier in carriers:
             figures += of_km(carrier, problem.kg[leg])
     start = np.array([0, *accumulate(map(len, layers))])
-    table = np.concatenate([each.ravel() for each in _tables(carriers, [*map(list, names)])])
+    tables = (
+        _table(each, [*sources], [*targets]) for sources, targets in pairwise(names) for each in carriers
+    )
+    table = np.concatenate([np.empty(0), *tables])
     return Chain(start, *_lay_out(start, np.array(places), np.array(figures, float), table))
 
 
-def _tables(carriers: Sequence[Carrier], layers: list[list[str | None]]) -> list[Floats]:
-    """One for each leg. Where the steps share their places, each distance is read only once."""
-    places = list(dict.fromkeys(place for layer in layers for place in layer))
-    if len(places) ** 2 > sum(len(sources) * len(targets) for sources, targets in pairwise(layers)):
-        return [_table(carriers, *leg) for leg in pairwise(layers)]
-    whole, index = _table(carriers, places, places), {place: at for at, place in enumerate(places)}
-    rows = [[index[place] for place in layer] for layer in layers]
-    return [whole.take(sources, 1).take(targets, 2) for sources, targets in pairwise(rows)]
-
-
-def _table(carriers: Sequence[Carrier], sources: list[str | None], targets: list[str | None]) -> Floats:
-    """[carrier, source, target]. Reading these is most of a large tender's time."""
-    values: list[float] = []
-    # With a single key, itemgetter would not give a tuple.
-    pick = itemgetter(*targets) if len(targets) > 1 else lambda row: (row[targets[0]],)
-    for carrier in carriers:
-        for source in sources:
-            row = _NO_ROADS if source is None else carrier.km.get(source, _NO_ROADS)
-            try:
-                values += pick(row)
-            except KeyError:
-                values += [math.nan if target is None else row.get(target, math.nan) for target in targets]
-    packed = struct.Struct(f"{len(values)}d").pack(*values)
-    return np.frombuffer(packed).reshape(len(carriers), len(sources), len(targets))
+def _table(carrier: Carrier, sources: list[str | None], targets: list[str | None]) -> Floats:
+    """[source, target], laid flat."""
+    if isinstance(carrier.km, Distances):
+        return carrier.km.between(sources, targets).ravel()
+    rows = (_NO_ROADS if source is None else carrier.km.get(source, _NO_ROADS) for source in sources)
+    return np.array(
+        [math.nan if to is None else row.get(to, math.nan) for row in rows for to in targets], float
+    )
 
 
 @kernel
