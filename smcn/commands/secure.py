@@ -110,7 +110,7 @@ def _subject(file: Path) -> tuple[str, bool]:
 
     top = dict(read_toml(file).entries()) if is_toml(file) else {}
     if "id" in top and "site" not in top:
-        return top["id"].id(), True
+        return top["id"].site_id(), True
     return load_plant_file(file).plant.site, False
 
 

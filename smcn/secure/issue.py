@@ -15,6 +15,7 @@ from smcn.secure.folder import REGISTER, Folder
 from smcn.secure.hand_out import hand_out, place_of
 from smcn.secure.register import Market, Register, Site, read_register, register_text
 from smcn_twin.errors import InputError
+from smcn_twin.files.place import Place
 from smcn_twin.files.web import MAX_TOKENS, ROLES, token_digest
 
 _AUTHORITY, _AUTHORITY_KEY = "authority/ca.crt", "authority/ca.key"
@@ -94,6 +95,8 @@ class Issue:
             # A server needs a token of each role before it listens beyond loopback.
             for name in request.add.get(kind) or ([kind] if kind in ROLES and not table else []):
                 _check_case(name, kinds, f"--{kind}")
+                if kind == "member":
+                    Place("--member", "").site_id(name)
                 if kinds.setdefault(name, kind) != kind:
                     raise InputError(
                         f"--{kind}", "", f"{name!r} is the name of the {group.KIND}'s {kinds[name]}"

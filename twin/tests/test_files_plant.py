@@ -11,7 +11,7 @@ from smcn_twin.model.plant import Kpis, Limits, Option, Plant, Product, Service,
 
 HEADER = "vertex,kind,parent,service,cost,setup_s,process_s,wait_s,energy\n"
 FULL = """format = 1
-site = "Süd"
+site = "süd"
 on_failure = "hold"
 parts_in_plan = 50
 speed_m_s = 2
@@ -47,7 +47,7 @@ route = [
 ]
 """
 PLANT = Plant(
-    site="Süd",
+    site="süd",
     vertices={
         "s1": Vertex("s1", "system", location=(1, 1)),
         "c1": Vertex("c1", "cell", "s1"),
@@ -109,6 +109,18 @@ def test_only_the_format_is_required(write, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_it_loads_as_windows_editors_save_it(write, encoding):
     assert load_plant(write(f"# Pièces à 20 °C\n{FULL}".replace("\n", "\r\n"), encoding)) == PLANT
+
+
+@pytest.mark.parametrize("site", ["Shop", "SHOP", "\uff53\uff48\uff4f\uff50"])
+def test_a_site_has_one_spelling(write, site):
+    with pytest.raises(InputError, match=f"site: write '{site}' as 'shop' in every file"):
+        load_plant(write(f'format = 1\nsite = "{site}"'))
+
+
+@pytest.mark.parametrize("line", ['site =\xa0"a"', '\u3000site = "a"', 'site \uff1d "a"'])
+def test_a_character_that_only_looks_like_ascii_is_named(write, line):
+    with pytest.raises(InputError, match=r"line 2, .* again, as a plain ASCII character"):
+        load_plant(write(f"format = 1\n{line}"))
 
 
 def test_tables_can_be_given_beside_the_file(write, tmp_path):

@@ -50,10 +50,10 @@ def load_market_file(path: Path) -> MarketFile:
         if fields["arrival"].get(_ARRIVAL, "confirmed") == "timed":
             timed.add(name)
     market = Market(
-        top["id"].id(),
+        top["id"].site_id(),
         carriers,
         frozenset(timed),
-        {each.place.valid_id(site): each.need(FRACTION) for site, each in top["reputations"].entries()},
+        {each.place.site_id(site): each.need(FRACTION) for site, each in top["reputations"].entries()},
         top["window_s"].get(_WAIT_S, _USUAL.window_s),
         top["silence_s"].get(_SILENCE_S, _USUAL.silence_s),
         top["retry_s"].get(_WAIT_S, _USUAL.retry_s),

@@ -59,7 +59,7 @@ def read_membership(section: Section, plant: Plant) -> Membership | None:
         purchases,
     )
     broker = read_broker(fields["broker"]) if fields["broker"].given else None
-    return Membership(fields["id"].id(), trade, broker, read_access(fields))
+    return Membership(fields["id"].site_id(), trade, broker, read_access(fields))
 
 
 def _offer(section: Section) -> Offer:

@@ -1,5 +1,6 @@
 """Where in a file something was written, and the words for what is wrong with it."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -21,6 +22,15 @@ class Place(NamedTuple):
             raise self.fault(f"{quoted(name)} {UNREADABLE_CAUSE}")
         if cause := id_fault(name, max_bytes):
             raise self.fault(cause)
+        return name
+
+    def site_id(self, name: str) -> str:
+        """Of a site or a market. Several files name it, and no program sees them all to compare them."""
+        if (usual := unicodedata.normalize("NFKC", self.valid_id(name)).lower()) != name:
+            raise self.fault(
+                f"write {name!r} as {usual!r} in every file; a broker keeps apart names that differ "
+                "only in case or width"
+            )
         return name
 
     def vertex_id(self, name: str) -> str:

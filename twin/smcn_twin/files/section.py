@@ -3,7 +3,6 @@
 import os
 import re
 import tomllib
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from msgspec import Meta
 
 from smcn_twin.errors import InputError
 from smcn_twin.files.address import DEFAULT_BROKER, broker_address
+from smcn_twin.files.cells import plain
 from smcn_twin.files.numbers import MAX_AMOUNT
 from smcn_twin.files.place import Place, quoted, suggestion
 from smcn_twin.files.text import UNREADABLE, UNREADABLE_CAUSE, read_text
@@ -88,9 +88,12 @@ class Section:
     def id(self, max_bytes: int = MAX_ID_BYTES) -> str:
         return self.place.valid_id(str(self.need(_NAME)), max_bytes)
 
+    def site_id(self) -> str:
+        return self.place.site_id(str(self.need(_NAME)))
+
     def name(self) -> str:
         """Of a place, as a table would spell it."""
-        return unicodedata.normalize("NFC", str(self.need(_PLACE))).strip()
+        return " ".join(plain(str(self.need(_PLACE))).split())
 
     def vertex_id(self) -> str:
         return self.place.vertex_id(str(self.need(_NAME)))
@@ -147,7 +150,7 @@ def read_toml(path: Path) -> Section:
 
 
 def read_site(section: Section) -> str:
-    return section.id() if section.given else DEFAULT_SITE
+    return section.site_id() if section.given else DEFAULT_SITE
 
 
 def read_state(section: Section, default: str) -> Path:
@@ -169,12 +172,14 @@ def _syntax_fault(path: Path, text: str, message: str) -> InputError:
     if re.match("Cannot (declare|overwrite|redefine|mutate)|Duplicate", cause):
         cause = "duplicate id or key"
     if found := re.match(r"line (\d+)", place):
-        line = text.split("\n")[int(found[1]) - 1].strip()
+        line = text.split("\n")[int(found[1]) - 1].strip(" \t")
         cause += f" in {quoted(line)}"
         if "\\" in line:
             cause += f"; {_USE_SLASHES}"
         elif re.search("[\u2018-\u201e]", line):
             cause += '; write straight quotes (") in place of curly ones'
+        elif odd := re.search("[\xa0\u2000-\u200b\u202f\u3000\uff01-\uff5e]", line.partition("#")[0]):
+            cause += f"; type {odd[0]!r} again, as a plain ASCII character"
         elif not line.partition("=")[0].isascii():
             cause += "; put quotes around a key with letters outside A to Z"
     return InputError(path, place, f"invalid TOML: {cause[:200]}")
