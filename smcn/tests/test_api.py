@@ -27,6 +27,7 @@ def test_an_order_is_placed_once_blocked_changed_and_finished(api):
 
     changed = api.patch(f"/orders/{name}", json={"quantity": 3, "urgent": True}).json()
     assert (changed["quantity"], changed["urgent"], changed["due"]) == (3, True, "2030-01-01T00:00:00.000Z")
+    assert api.patch(f"/orders/{name}", json={"due": "2030-01-01"}).json()["due"].startswith("2030-01-02T00")
     assert api.patch(f"/orders/{name}", json={"due": None}).json()["due"] is None
     assert api.post("/orders", json={"id": name, **terms}).status_code == 200
 

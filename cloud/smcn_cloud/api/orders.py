@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from smcn_cloud.clock import iso
 from smcn_cloud.twin import Twin
+from smcn_twin.files.dates import Dates
 from smcn_twin.mirror.book import Booking
 from smcn_twin.mirror.decisions import OrderState, order_state
 from smcn_twin.mirror.events import OrderCancelled, OrderChanged, OrderPlaced
@@ -25,14 +26,16 @@ def _parse_due(text: object) -> datetime | None:
     """Pydantic would take a number for seconds since 1970."""
     if text is not None and not isinstance(text, str):
         raise ValueError("write the date as ISO 8601 text, such as 2027-03-04T16:00:00Z")
-    return None if text is None else datetime.fromisoformat(text)
+    return None if text is None else Dates().read(text).deadline(UTC)
 
 
 Quantity = Annotated[int, Field(ge=1, le=MAX_QUANTITY, strict=True)]
 Due = Annotated[
     datetime | None,
     BeforeValidator(_parse_due),
-    Field(description="On the plant clock. Without an offset, it is UTC."),
+    Field(
+        description="On the plant clock. Without an offset, it is UTC. A date alone is the end of that day."
+    ),
 ]
 
 
