@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 
 from prometheus_client import Histogram
 
@@ -70,6 +71,8 @@ class Twin:
         if self.failure.done():
             raise self.failure.result()
         entries: list[Entry] = []
+        new_causes: list[Cause] = []
+        stamp = cache(iso)
         now, operator = self.clock.now(), OPERATOR.get()
 
         def write(event: Event, age_s: float) -> None:
@@ -89,8 +92,8 @@ class Twin:
                         key: summary[key] for key in ("type", "by", "gateway", "vertex") if key in summary
                     },
                 )
-                entries.append(Entry(at, to_json({"time": iso(at), **summary}), event))
-                self.add_causes(causes)
+                entries.append(Entry(at, to_json({"time": stamp(at), **summary}), event))
+                new_causes.extend(causes)
 
         try:
             yield write
@@ -98,6 +101,7 @@ class Twin:
             for issue in decisions.issues(self.mirror) if entries else ():
                 write(issue, 0.0)
         finally:
+            self.add_causes(new_causes)
             self._commit(entries)
 
     def booking(self, order: str) -> Booking | None:
