@@ -40,6 +40,19 @@ def test_the_usual_headings_count_where_a_columns_own_is_absent():
         read("a,bracket,2,90,80", header="id,product,quantity,Due date,Deadline\n")
 
 
+@pytest.mark.parametrize("heading", ["Due (UTC)", "Due date [days]", "Urgnt"])
+def test_an_optional_column_is_not_passed_over_for_a_slip_or_a_remark(heading):
+    with pytest.raises(InputError, match=r"line 1: no column is headed .* meant to be it"):
+        read("a,bracket,2,1", header=f"id,product,quantity,{heading}\n")
+
+
+def test_a_product_with_full_width_letters_can_be_ordered():
+    name = "\uff21型"
+    plant = Plant("site", {}, products={name: Product(name, (Step("sawing"),))})
+    orders = parse_orders(f"{HEADER}a,{name},1\nb,A型,1".encode(), "orders", plant)
+    assert [order.product for order in orders] == [name, name]
+
+
 def test_one_date_settles_the_order_of_the_rest_and_the_year_9999_is_never():
     orders = read("a,bracket,1,02/03/2027\nb,bracket,1,25/03/2027\nc,bracket,1,31/12/9999", "2027-03-01")
     assert [order.due for order in orders] == [2 * 86_400, 25 * 86_400, None]

@@ -123,6 +123,7 @@ def test_a_name_in_a_doubtful_code_page_is_refused(load, name, page):
         (CLEAN.replace("48.5", "1_0"), "'1_0' is not a finite number"),
         (CLEAN.replace("48.5", ""), "line 2, column cost: is empty"),
         (CLEAN.replace("48.5", '"1,200"'), "line 2, column cost: '1,200' could be 1.2 or 1200"),
+        (CLEAN.replace("48.5", "1.200"), "line 2, column cost: '1.200' could be 1.2 or 1200"),
         (SEMICOLONS.replace("48,5", "48"), "line 3, column energy: '2,125' could be 2.125 or 2125"),
         (SEMICOLONS.replace("185", "18.5"), "line 3, column energy: '2,125' could be"),
         (CLEAN.replace("48.5", "48,5"), "line 2: has 10 cells under 9 headings"),

@@ -12,15 +12,15 @@ from math import inf
 from smcn_twin.files.spelling import PAGES, SIGNS, Page
 
 _SAMPLE_BYTES = 20_000
-# Digits and the ASCII from @ on can be part of a wide character.
-_RUN = re.compile(rb"[0-9@-\xff]+")
+# A word with a byte beyond ASCII. Digits and the ASCII from @ on can be part of a wide character.
+_RUN = re.compile(rb"(?<![0-9@-\xff])[0-9@-\x7f]*+[\x80-\xff][0-9@-\xff]*")
 _WORD = re.compile(f"[^\0-@\\[-`{{-\x7f{SIGNS}]+")
 _OTHER_LANGUAGE, _NO_LANGUAGE, _OTHER_SCRIPT, _KNOWN = 1, 2, 6, -4
 
 
 def from_code_page(data: bytes, names: Iterable[str]) -> str:
     """`names` are those that the file is likely to hold."""
-    runs = dict.fromkeys(run[0] for run in _RUN.finditer(data) if not run[0].isascii())
+    runs = dict.fromkeys(run[0] for run in _RUN.finditer(data))
     pages = _likely_pages(runs, set(_WORD.findall(" ".join(names))))
     if len(pages) == 1:
         return data.decode(pages[0], "replace")
@@ -28,7 +28,7 @@ def from_code_page(data: bytes, names: Iterable[str]) -> str:
     for run in runs:
         readings = {run.decode(page, "replace") for page in pages}
         agreed[run] = (readings.pop() if len(readings) == 1 else run.decode("ascii", "replace")).encode()
-    return _RUN.sub(lambda run: agreed.get(run[0], run[0]), data).decode()
+    return _RUN.sub(lambda run: agreed[run[0]], data).decode()
 
 
 def _likely_pages(runs: Iterable[bytes], known: set[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """Which line of a table is its header, and which column is which."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -8,6 +9,7 @@ from smcn_twin.files.place import Place, quoted
 
 MAX_LINES = 250_000
 MAX_HEADER_LINE = 50
+_REMARK = re.compile(r"[(\[].*", re.DOTALL)
 
 Record = tuple[int, list[str]]
 """The cells of a row, and the line on which it starts."""
@@ -48,6 +50,9 @@ class Columns:
         for name in (name for name in self.required + self.optional if name not in positions):
             # A misspelt optional column would otherwise pass for an extra one, and be ignored.
             near = get_close_matches(_key(name), others, n=1, cutoff=0.6 if name in self.required else 0.9)
+            # So would one with a remark, as in Due (UTC), which may change what its cells mean.
+            own = set(map(_key, (name, *self.aliases.get(name, ()))))
+            near = near or [key for key, heading in others.items() if _key(_REMARK.sub("", heading)) in own]
             if near or name in self.required:
                 hint = f"; is {quoted(others[near[0]])} meant to be it?" if near else ""
                 raise place.fault(f"no column is headed {name!r}{hint}")

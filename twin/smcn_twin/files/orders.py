@@ -6,6 +6,7 @@ from datetime import datetime, tzinfo
 from pathlib import Path
 
 from smcn_twin.errors import InputError
+from smcn_twin.files.cells import plain
 from smcn_twin.files.dates import Dates, is_date
 from smcn_twin.files.place import quoted, suggestion
 from smcn_twin.files.table import Columns, Row, read_table
@@ -46,7 +47,7 @@ class OrderTable:
         self.rows = read_table(data, source, columns, products)
         if not self.rows:
             raise InputError(source, "", "has no rows below its header")
-        self._products = products
+        self._products = {plain(name): name for name in products} | {name: name for name in products}
         self._dates = Dates((row.cells.get("due", "") for row in self.rows), this_year)
         self._lines: dict[str, int] = {}
 
@@ -55,9 +56,9 @@ class OrderTable:
         if (line := self._lines.setdefault(name, row.line)) != row.line:
             raise row.place("id").fault(f"{name!r} is on line {line} already")
         if (product := row.text("product")) not in self._products:
-            hint = suggestion(product, self._products)
+            hint = suggestion(product, self._products.values())
             raise row.place("product").fault(f"the plant has no product {quoted(product)}{hint}")
-        return Order(name, product, _quantity(row), due_s, _urgent(row))
+        return Order(name, self._products[product], _quantity(row), due_s, _urgent(row))
 
     def deadline(self, row: Row, zone: tzinfo | None) -> datetime | None:
         if not (text := row.text("due")):

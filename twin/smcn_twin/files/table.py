@@ -66,6 +66,8 @@ def read_table(data: bytes, source: object, columns: Columns, names: Iterable[st
 
         delimiter, records = None, iter(sheet_records(data, source, columns))
     else:
+        # Before the work of decoding, except in UTF-16, where this byte is part of some letters too.
+        columns.check_length(0 if b"\0" in data else data.count(b"\n"), source)
         delimiter, records = text_records(decode(data, source, names), source, columns)
     header_line, header = next(records, (1, []))
     if not header:
@@ -83,7 +85,8 @@ def read_table(data: bytes, source: object, columns: Columns, names: Iterable[st
 
 def _decimal_mark(numbers: set[str], delimiter: str | None) -> str | None:
     marks = decimal_marks(numbers)
-    # Where commas part the cells, 1.250 is a plain decimal unless some number has a comma as well.
-    if delimiter == "," and not any("," in number for number in numbers):
+    # Where commas part the cells, 2.125 is a plain decimal, unless another number hints at a European
+    # spreadsheet: one with a comma, or one such as 1.200, whose last zero a plain decimal would drop.
+    if delimiter == "," and not any("," in each or ("." in each and each[-1] == "0") for each in numbers):
         marks.add(".")
     return marks.pop() if len(marks) == 1 else None

@@ -20,6 +20,7 @@ MAX_UNPACKED_BYTES = 100_000_000
 MAX_COLUMNS = 500
 # A sheet of real rows packs to a tenth or so, and one of a single repeated row to a thirtieth.
 _MAX_PACKING, _HARMLESS_BYTES = 100, 2_000_000
+_SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
 _FORMAT_LITERALS = re.compile(r'"[^"]*"|\[[^]]*]|\\.')
 # XML cannot hold control characters, so a carriage return is stored as _x000D_.
 _CONTROLS = re.compile("\0|_x00[01][0-9A-F]_")
@@ -34,6 +35,9 @@ def sheet_records(data: bytes, source: object, columns: Columns) -> list[Record]
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
             _check_archive(archive, len(data), source)
+            # openpyxl reads the whole of a sheet that does not state its size, only to open it.
+            names = filter(_SHEET.fullmatch, archive.namelist())
+            columns.check_length(min((_last_line(archive.read(n)) or 0 for n in names), default=0), source)
             book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             if not (found := _find_table(sheets, source, columns)):
