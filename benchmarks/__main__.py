@@ -23,6 +23,7 @@ RUNS = (
     "network",
     "configure",
     "schedule DIR",
+    "tables",
     "opcua",
     "footprint",
     "soak",
