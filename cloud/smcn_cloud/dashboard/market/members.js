@@ -16,9 +16,9 @@ function providerRows({ id, place, is_online, reputation, offers }) {
   const who = [h("b", {}, id), place, is_online ? "online" : mark("unreachable", "offline"), fineRatio(reputation)];
   const what = Object.entries(offers).map(([process, offer]) => [
     process,
-    number(offer.machines),
-    number(offer.price),
-    number(offer.price_per_hour),
+    offer.machines ? number(offer.machines) : mark("warning", "none"),
+    number(offer.price || null),
+    number(offer.price_per_hour || null),
     fineRatio(offer.pass_rate),
     duration(offer.load_s),
   ]);

@@ -34,8 +34,8 @@ function haulCard({ carrier, source, target, km, time_s, cost }, stage) {
 /** @param {Haul} a @param {Haul | null} b */
 const isSame = (a, b) => a.carrier === b?.carrier && a.source === b.source && a.target === b.target;
 
-/** @param {Tender} tender */
-export function chain({ request, shipped, jobs, hauled, trip, delivery }) {
+/** @param {Tender} tender @param {number} before the steps of the route that precede it */
+export function chain({ request, shipped, jobs, hauled, trip, delivery }, before) {
   /** @type {Shape[]} */
   const cards = [];
   let shown = 0;
@@ -54,7 +54,7 @@ export function chain({ request, shipped, jobs, hauled, trip, delivery }) {
     if (haul && at < 0) cards.push(haulCard(haul, "ahead"));
   };
   request.tasks.forEach(({ process }, step) => {
-    const [title, own] = [`${step + 1}. ${process}`, jobs.filter((job) => job.step === step)];
+    const [title, own] = [`${before + step + 1}. ${process}`, jobs.filter((job) => job.step === step)];
     for (const { haul, bid, state, made, quantity } of own) {
       if (haul || STAGES[state] === "ahead") reach(haul);
       const progress = `${state}, ${number(made)} of ${number(quantity)} made`;

@@ -47,12 +47,12 @@ const row = ({ bid, has_won, score, why }) => ({
   ],
 });
 
-/** @param {Round} round @param {Tender["request"]} request */
-const evaluation = ({ first, bids, standings, choice }, { tasks, terms }) => [
+/** @param {Round} round @param {Tender["request"]} request @param {number} before */
+const evaluation = ({ first, bids, standings, choice }, { tasks, terms }, before) => [
   choice && outcome(choice, terms.weights),
   bids.map((amount, index) => {
     const shown = standings[index] ?? [];
-    const title = `Step ${first + index + 1}, ${tasks[first + index].process}`;
+    const title = `Step ${before + first + index + 1}, ${tasks[first + index].process}`;
     const some = shown.length > 0 && shown.length < amount ? `, of which the best ${shown.length}` : "";
     return h(
       "section.bids",
@@ -72,19 +72,19 @@ function verdict({ standings, refusal }) {
     : "the way home was chosen";
 }
 
-/** @param {Tender} tender */
-export function rounds({ rounds: all, request, state }) {
+/** @param {Tender} tender @param {number} before the steps of the route that precede it */
+export function rounds({ rounds: all, request, state }, before) {
   const [latest, ...earlier] = all.toReversed();
   if (!latest) return state === "bidding" && h("p.quiet", {}, "The bids show once they are evaluated.");
   return [
     h("h3", {}, "Evaluated at ", stamp(latest.at)),
-    evaluation(latest, request),
+    evaluation(latest, request, before),
     earlier.map((round) =>
       h(
         "details",
         { key: `${round.at} ${verdict(round)}` },
         h("summary", {}, "Earlier round at ", stamp(round.at), h("span.quiet", {}, ` · ${verdict(round)}`)),
-        evaluation(round, request),
+        evaluation(round, request, before),
       ),
     ),
   ];

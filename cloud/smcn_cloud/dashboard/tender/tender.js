@@ -51,8 +51,8 @@ const log = (lines) =>
     ),
   );
 
-/** @param {Tender} tender */
-export function tenderView(tender) {
+/** @param {Tender} tender @param {number} before the steps of its owner's route that precede it */
+export function tenderView(tender, before = 0) {
   const { request } = tender;
   const refusal = isRefused(tender.state) && tender.rounds.at(-1)?.refusal;
   return h(
@@ -66,8 +66,8 @@ export function tenderView(tender) {
       ...limits(request.terms),
     ]),
     refusal && h("p.refusal.warning", {}, mark("warning", `Not met: ${refusal.constraint}`), refusal.text),
-    chain(tender),
-    rounds(tender),
+    chain(tender, before),
+    rounds(tender, before),
     log(tender.log),
   );
 }

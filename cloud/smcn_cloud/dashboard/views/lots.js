@@ -14,7 +14,7 @@ import { tenderState, tenderView } from "../tender/tender.js";
 /** @type {{name: Exclude<keyof TenderTerms, "weights">, label: string, max?: number}[]} */
 const TERMS = [
   { name: "budget", label: "Budget" },
-  { name: "penalty_per_hour", label: "Penalty, share an hour late" },
+  { name: "penalty_per_hour", label: "Late penalty, share/h" },
   { name: "least_reliability", label: "Least reliability", max: 1 },
   { name: "least_reputation", label: "Least reputation", max: 1 },
 ];
@@ -42,7 +42,7 @@ function termsForm(order, isNew, terms) {
     TERMS.map(({ name, label, max }) =>
       h("label", {}, label, h("input", { name, type: "number", min: 0, max, step: "any", value: terms?.[name] })),
     ),
-    h("small", {}, "An empty field takes the plant file's value."),
+    h("small", {}, isNew ? "An empty field takes the plant file's value." : "An empty field keeps its value."),
     h("div.tools", {}, action(isNew ? "Put out to tender" : "Change the terms", null, { class: "primary" })),
   );
 }
@@ -87,5 +87,6 @@ export function marketPanel(order, lotId, show) {
 /** @param {string} order @param {string | null} lotId */
 export function lotPanel(order, lotId) {
   const lot = chosenOf(read(sources.tenders(order)).data?.lots ?? [], lotId);
-  return lot?.tender && panel(`Tender ${lot.id}`, { class: lotId ? "lot opened" : "lot" }, tenderView(lot.tender));
+  if (!lot?.tender) return null;
+  return panel(`Tender ${lot.id}`, { class: lotId ? "lot opened" : "lot" }, tenderView(lot.tender, lot.first));
 }
