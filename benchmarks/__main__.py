@@ -23,6 +23,7 @@ RUNS = (
     "network",
     "configure",
     "schedule DIR",
+    "market",
     "tables",
     "opcua",
     "footprint",
