@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 JS := .npm_cache/lint
+# Many tests wait for real processes and timers, so more workers than cores pay.
+WORKERS ?= 4
 
 .PHONY: demo test lint lint-js firmware bundle bench soak
 
@@ -8,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/smcn demo $(ARGS)
 
 test: .venv/installed-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
 
 lint: .venv/installed-test .venv/installed-lint .venv/installed-bench lint-js
 	$(BIN)/ruff check .

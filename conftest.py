@@ -1,12 +1,28 @@
 """Fixtures for the real parts that tests in several directories need."""
 
+import fcntl
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from smcn_hil.broker import embedded_broker, find_program, mosquitto
+
+KERNELS = (
+    "from smcn_twin.schedule import solve; solve.warm_up(); solve.warm_up('piolc')",
+    "from smcn_twin.configure import solve; solve.warm_up()",
+    "from smcn_twin.market import choose; choose.warm_up()",
+    "from smcn_twin.network import plan; plan.warm_up()",
+)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Compile the kernels once, rather than in each worker and in each process that it starts."""
+    for process in [subprocess.Popen([sys.executable, "-c", code]) for code in KERNELS]:
+        process.wait()
 
 
 def give_up(reason):
@@ -31,14 +47,17 @@ def npm_package(need):
     def install(name, version):
         need("node", "nodejs")
         prefix = Path(__file__).parent / ".npm_cache" / f"{name}-{version}"
-        if not (prefix / "installed").exists():
-            flags = ["--no-save", "--no-audit", "--no-fund", "--ignore-scripts", "--prefix", prefix]
-            done = subprocess.run(
-                [need("npm"), "install", *flags, f"{name}@{version}"], capture_output=True, text=True
-            )
-            if done.returncode:
-                give_up(f"needs the npm package {name}: {done.stderr[-300:]}")
-            (prefix / "installed").touch()
+        prefix.mkdir(parents=True, exist_ok=True)
+        with (prefix / "lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (prefix / "installed").exists():
+                flags = ["--no-save", "--no-audit", "--no-fund", "--ignore-scripts", "--prefix", prefix]
+                done = subprocess.run(
+                    [need("npm"), "install", *flags, f"{name}@{version}"], capture_output=True, text=True
+                )
+                if done.returncode:
+                    give_up(f"needs the npm package {name}: {done.stderr[-300:]}")
+                (prefix / "installed").touch()
         return os.environ | {"NODE_PATH": str(prefix / "node_modules")}
 
     return install
