@@ -190,12 +190,14 @@ def test_an_order_outlasts_a_failure_in_a_read_only_install(public, installed, u
     with running("demo", "shop/plant.toml", *flags, program=[*user[0], smcn], **newcomer) as api:
         assert httpx.get(api.url, trust_env=False).headers["content-type"].startswith("text/html")
         api.order("A1", "bracket", 6)
-        failed = wait_for(lambda: [op for op in api.operations("A1", "running") if op["vertex"] != "saw1"])
-        api.act(f"/rig/{failed[0]['vertex']}/fail")
+        wait_for(lambda: "mill1" in {op["vertex"] for op in api.read("/plan", order="A1")["operations"]})
+        api.act("/rig/mill1/fail")
+        api.wait_for_status("mill1", "failed")
+        api.order("A2", "bracket", 1)
         api.finish()
-        assert api.statuses()[failed[0]["vertex"]] == "failed"
-        assert api.read("/orders/A1")["state"] == "done"
+        assert [api.read(f"/orders/{name}")["done"] for name in ("A1", "A2")] == [6, 1]
         assert len(api.operations("A1", "done")) == 6 * 2
+        assert {op["vertex"] for op in api.operations("A2", "done")} == {"saw1", "mill2"}
     assert api.process.returncode == 0
     assert list(cache.glob(f"*/{UNLENT}-*.nbi"))
     assert not list(installed.rglob("__pycache__"))
