@@ -162,3 +162,9 @@ def test_bad_flags_are_refused_before_the_run(flags, complaint):
     assert isinstance(done.exception, InputError)
     assert complaint in str(done.exception)
     assert "Running" not in done.stderr
+
+
+def test_the_report_is_never_written_over_the_rig_file(run, tmp_path):
+    done = run(BOARD, flags=["--junit", str(tmp_path / "rig.toml")])
+    assert "is in use by this command already" in str(done.exception)
+    assert "[[board]]" in (tmp_path / "rig.toml").read_text()

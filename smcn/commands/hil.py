@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from smcn.commands.output import JsonFlag, print_json
+from smcn.commands.timetable_output import check_outputs, write_file
 from smcn_twin.errors import InputError
 
 WARNING = "warning: the scenarios start real jobs on these boards. Keep clear of whatever they drive."
@@ -37,7 +38,9 @@ def hil(
         raise InputError("--rig", "", f"must be virtual, qemu or a rig file, not {rig!r}")
     opening = built_in() if built_in else contextlib.nullcontext(load_rig(Path(rig)))
     # Emptied first: a bad path should cost no run, and a run that is cut short leaves no earlier verdict.
-    _write(junit, b"")
+    if junit:
+        check_outputs([junit], [] if built_in else [Path(rig)])
+        write_file(junit, b"")
     try:
         with opening as boards:
             if not built_in:
@@ -51,14 +54,7 @@ def hil(
         print_json({"rig": rig, **totals(results), "results": msgspec.to_builtins(results)})
     else:
         print(text_report(results))
-    _write(junit, junit_report(Path(rig).stem, results))
+    if junit:
+        write_file(junit, junit_report(Path(rig).stem, results))
     if totals(results)["failed"]:
         raise typer.Exit(1)
-
-
-def _write(file: Path | None, content: bytes) -> None:
-    try:
-        if file:
-            file.write_bytes(content)
-    except OSError as error:
-        raise InputError(file, "", f"cannot be written: {error.strerror}") from None
