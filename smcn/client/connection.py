@@ -16,6 +16,8 @@ T = TypeVar("T")
 
 SILENCE_S = 40.0
 """An event stream has a ping every 15 s, so this much silence is a dead connection."""
+LEAST_SILENCE_S = 2.0
+"""A request that is made at its deadline still has this long for its answer."""
 PAUSE_S = 0.25
 _AWAY = (502, 503, 504)
 
@@ -47,8 +49,9 @@ class Connection:
         """Every request that the client makes is safe to repeat. None is repeated after `deadline`."""
         since = time.monotonic()
         while True:
+            silence_s = min(SILENCE_S, max(LEAST_SILENCE_S, deadline - time.monotonic()))
             try:
-                with self.open(method, path, body) as response:
+                with self.open(method, path, body, silence_s) as response:
                     return msgspec.json.decode(response.read(), type=kind)
             except msgspec.DecodeError as error:
                 raise TwinError(f"{self._url} does not answer as a twin: {error}") from None
@@ -58,14 +61,16 @@ class Connection:
                     raise TimeoutError(f"the twin at {self._url} cannot be reached: {error}") from error
 
     @contextmanager
-    def open(self, method: str, path: str, body: object = None) -> Iterator[HTTPResponse]:
+    def open(
+        self, method: str, path: str, body: object = None, silence_s: float = SILENCE_S
+    ) -> Iterator[HTTPResponse]:
         headers, data = self._headers, None
         if body is not None:
             headers, data = headers | {"Content-Type": "application/json"}, msgspec.json.encode(body)
         if self._tls:
-            http: HTTPConnection = HTTPSConnection(self._host, timeout=SILENCE_S, context=self._tls)
+            http: HTTPConnection = HTTPSConnection(self._host, timeout=silence_s, context=self._tls)
         else:
-            http = HTTPConnection(self._host, timeout=SILENCE_S)
+            http = HTTPConnection(self._host, timeout=silence_s)
         with closing(http):
             http.request(method, self._prefix + path, data, headers)
             with http.getresponse() as response:

@@ -112,11 +112,13 @@ def test_events_resume_after_a_drop_with_none_lost_or_repeated(api, twin):
     assert [each.data["machines"] for each in seen if each.type == "reservation"] == [["gauge"], []]
 
 
-def test_a_wait_ends_at_its_timeout_while_the_twin_is_away(api):
+@pytest.mark.parametrize("fault", [Proxy.cut, Proxy.swallow])
+def test_a_wait_ends_at_its_timeout_while_the_twin_is_away(api, fault, monkeypatch):
+    monkeypatch.setattr("smcn.client.connection.SILENCE_S", 3600)
     with Proxy(("127.0.0.1", api.base_url.port)) as link:
         twin = smcn.Client(f"http://127.0.0.1:{link.address[1]}")
         twin.machines()
-        link.cut()
+        fault(link)
         with pytest.raises(TimeoutError, match="cannot be reached"):
             twin.wait("any", timeout_s=0.3)
 
