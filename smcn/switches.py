@@ -40,7 +40,7 @@ def install(network: Network, flows: Flows) -> dict[str, bool]:
 
 def _check(bridge: str, cookie: int, priority: int) -> None:
     """A new rule would overwrite one with the same match and priority, whatever its cookie."""
-    for rule in _ofctl("--no-stats", "--no-names", "dump-flows", bridge, "table=0").splitlines():
+    for rule in _ofctl("--no-stats", "--no-names", "--", "dump-flows", bridge, "table=0").splitlines():
         found = re.search(r"\bpriority=(\d+)", rule)
         level = int(found[1]) if found else _DEFAULT_PRIORITY
         if "actions=" in rule and level in (priority, priority + 1) and f"cookie={cookie:#x}," not in rule:
@@ -50,16 +50,17 @@ def _check(bridge: str, cookie: int, priority: int) -> None:
 def _replace(bridge: str, cookie: int, rules: list[str]) -> bool:
     script = "".join([f"delete cookie={cookie:#x}/-1\n", *(f"add {rule}\n" for rule in rules)])
     try:
-        _ofctl("--bundle", "add-flows", bridge, "-", script=script)
+        _ofctl("--bundle", "--", "add-flows", bridge, "-", script=script)
     except _RefusedError as error:
         if not _NO_BUNDLES.search(str(error)):
             raise
-        _ofctl("add-flows", bridge, "-", script=script)
+        _ofctl("--", "add-flows", bridge, "-", script=script)
         return False
     return True
 
 
 def _ofctl(*arguments: str, script: str = "") -> str:
+    """An id can start with a dash, so a bridge must come after `--`."""
     command = ["ovs-ofctl", "-O", "OpenFlow13", *arguments]
     try:
         done = subprocess.run(command, input=script, capture_output=True, text=True, timeout=TIMEOUT_S)

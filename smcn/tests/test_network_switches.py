@@ -12,7 +12,11 @@ from pathlib import Path
 import pytest
 
 from conftest import give_up
+from smcn.switches import install
+from smcn_twin.errors import InputError
 from smcn_twin.files.plant import load_plant
+from smcn_twin.model.network import Network, Node
+from smcn_twin.network.flows import Flows
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "network"
 PLANT = EXAMPLE / "plant.toml"
@@ -178,3 +182,11 @@ def test_traffic_takes_the_planned_path_and_then_the_new_one(lab, tmp_path):
     lab.ofctl("add-flow", "sw3", FOREIGN.replace("priority=5", "priority=30000"))
     assert "switch sw3: has another's rule at priority 30000" in lab.smcn(*apply, code=2)
     assert lab.ofctl("--no-stats", "dump-flows", "sw1") == rules
+
+
+def test_a_switch_that_is_named_like_an_option_is_not_taken_for_one(need, tmp_path, monkeypatch):
+    need("ovs-ofctl", "openvswitch-common")
+    monkeypatch.setenv("OVS_RUNDIR", str(tmp_path))
+    network = Network((Node("-h", "switch", bridge="-h"),), ())
+    with pytest.raises(InputError, match="-h is not a bridge"):
+        install(network, Flows(1, {"-h": []}, [], []))
