@@ -6,12 +6,24 @@ from typing import Literal, Self
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple, replace
-from numpy.typing import NDArray
 
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.model.plant import Kpis, Limits, Service
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+__all__ = [
+    "CAP_TOLERANCE",
+    "NO_LIMITS",
+    "TARGET_PENALTY",
+    "Floats",
+    "Ints",
+    "Problem",
+    "Scale",
+    "Solution",
+    "Solver",
+    "Stop",
+    "bounds",
+]
+
 Solver = Literal["atc", "pso", "exact"]
 Stop = Literal["optimal", "converged", "iterations", "infeasible"]
 

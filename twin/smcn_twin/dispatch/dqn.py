@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from smcn_twin.arrays import Floats
 from smcn_twin.dispatch.policies import Choice
 from smcn_twin.files.weights import load_weights
 from smcn_twin.model.negotiation import WEIGHTS_FORMAT, Layer, Weights
-
-Array = NDArray[np.float64]
 
 SHIPPED = Path(__file__).with_name("weights.json")
 BOUND = 4.0
@@ -27,7 +26,7 @@ def shipped_weights() -> Weights:
     return load_weights(SHIPPED)
 
 
-def features(choice: Choice) -> Array:
+def features(choice: Choice) -> Floats:
     """A row for each bid. Times are in units of the step's mean time, so that a plant's pace is no matter."""
     task, stage, bids = choice.task, choice.stage, choice.bids
     unit_s, count = stage.mean_s or 1.0, len(bids)
@@ -64,11 +63,11 @@ def features(choice: Choice) -> Array:
         )
         for bid, travel_s, finish_s in zip(bids, choice.travel_s, finishes_s, strict=True)
     ]
-    bounded: Array = np.minimum(np.maximum(np.array(rows), -BOUND), BOUND)
+    bounded: Floats = np.minimum(np.maximum(np.array(rows), -BOUND), BOUND)
     return bounded
 
 
-def shortlist(choice: Choice) -> tuple[NDArray[np.intp], Array]:
+def shortlist(choice: Choice) -> tuple[NDArray[np.intp], Floats]:
     """The indices of the bids within reach, and their features."""
     rows = features(choice)
     near = (rows[:, _BEHIND] <= REACH).nonzero()[0]
@@ -78,7 +77,7 @@ def shortlist(choice: Choice) -> tuple[NDArray[np.intp], Array]:
 class Network:
     """Layers of rectified units, and a last one that is linear."""
 
-    def __init__(self, layers: list[tuple[Array, Array]]) -> None:
+    def __init__(self, layers: list[tuple[Floats, Floats]]) -> None:
         self.layers = layers
 
     @classmethod
@@ -92,7 +91,7 @@ class Network:
         )
         return Weights(WEIGHTS_FORMAT, tuple(layers), trained)
 
-    def activations(self, rows: Array) -> list[Array]:
+    def activations(self, rows: Floats) -> list[Floats]:
         """The input of each layer, and then the output."""
         values = [rows]
         for number, (matrix, biases) in enumerate(self.layers, 1):
@@ -100,7 +99,7 @@ class Network:
             values.append(summed if number == len(self.layers) else np.maximum(summed, 0.0))
         return values
 
-    def values(self, rows: Array) -> Array:
+    def values(self, rows: Floats) -> Floats:
         return self.activations(rows)[-1][:, 0]
 
     def choose(self, choice: Choice) -> int:

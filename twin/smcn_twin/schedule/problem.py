@@ -2,16 +2,13 @@
 
 from typing import Literal
 
-import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
 
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.model.plant import Goal
 
 __all__ = ["Floats", "Goal", "Ints", "Problem", "Schedule", "Solver", "Stop"]
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 Solver = Literal["tabu", "piolc"]
 
 

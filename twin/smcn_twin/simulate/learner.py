@@ -4,7 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from smcn_twin.dispatch.dqn import Array, Network
+from smcn_twin.arrays import Floats
+from smcn_twin.dispatch.dqn import Network
 from smcn_twin.model.negotiation import FEATURES
 
 HIDDEN = (48, 32)
@@ -36,7 +37,7 @@ class Learner:
         self._goes_on = np.zeros(MEMORY)
         self._stored = self._updates = 0
 
-    def remember(self, chosen: Array, reward: float, following: Array | None) -> None:
+    def remember(self, chosen: Floats, reward: float, following: Floats | None) -> None:
         """`following` has a row for each bid in the part's next choice, if it has one."""
         slot, width = self._stored % MEMORY, self._following.shape[1]
         self._chosen[slot], self._rewards[slot], self._goes_on[slot] = chosen, reward, following is not None
@@ -67,18 +68,18 @@ class Learner:
             self._target = _copy(self.network)
 
 
-def gradients(network: Network, rows: Array, targets: Array) -> list[Array]:
+def gradients(network: Network, rows: Floats, targets: Floats) -> list[Floats]:
     """Of the mean Huber loss, for each layer's weights and then its biases."""
     *inputs, output = network.activations(rows)
     error = np.clip(output - targets[:, None], -HUBER, HUBER) / len(rows)
-    slopes: list[Array] = []
+    slopes: list[Floats] = []
     for (matrix, _), given in zip(reversed(network.layers), reversed(inputs), strict=True):
         slopes[:0] = given.T @ error, error.sum(axis=0)
         error = (error @ matrix.T) * (given > 0)
     return slopes
 
 
-def _arrays(network: Network) -> list[Array]:
+def _arrays(network: Network) -> list[Floats]:
     return [array for layer in network.layers for array in layer]
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcn_twin.dispatch.dqn import Array, Network, shortlist
+from smcn_twin.arrays import Floats
+from smcn_twin.dispatch.dqn import Network, shortlist
 from smcn_twin.dispatch.policies import Choice, Policy, make_policy
 from smcn_twin.dispatch.routes import Routes
 from smcn_twin.model.briefing import handbook_of
@@ -99,7 +100,7 @@ def _play(
     unit_s: float,
 ) -> int:
     """Run an episode and remember its choices. Each leads to the next about the same part."""
-    made: list[tuple[Choice, Array, int]] = []
+    made: list[tuple[Choice, Floats, int]] = []
 
     def explore(choice: Choice) -> int:
         near, rows = shortlist(choice)
@@ -109,7 +110,7 @@ def _play(
         return int(near[index])
 
     earnings = Earnings(negotiate(scenario, seed, explore), reward, unit_s)
-    later: dict[int, tuple[Choice, Array]] = {}
+    later: dict[int, tuple[Choice, Floats]] = {}
     for choice, rows, index in reversed(made):
         following, its_rows = later.get(choice.task.ticket, (None, None))
         learner.remember(rows[index], earnings.of(choice, following), its_rows)
