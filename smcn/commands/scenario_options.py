@@ -22,13 +22,13 @@ Repair = Annotated[str | None, typer.Option(metavar="S", help="How long each of 
 Chart = Annotated[Path | None, typer.Option(metavar="OUT.svg", help="Write a chart.")]
 
 
-def open_plant(path: Path) -> "Plant":
+def open_plant(path: Path, with_weights: bool) -> "Plant":
     """Refuses one in which some product could not be made."""
     from smcn_twin.dispatch.routes import Routes
     from smcn_twin.files.plant import load_plant
     from smcn_twin.model.briefing import handbook_of, route_key
 
-    plant = load_plant(path)
+    plant = load_plant(path, with_weights=with_weights)
     routes = Routes(handbook_of(plant))
     if not plant.products:
         raise InputError(path, "products", "the plant needs a product")

@@ -81,7 +81,7 @@ def simulate(
     numbers = _seeds(seeds)
     most = whole("--workers", number("--workers", workers or str(cores()), int), 1, 1024)
     check_outputs([chart], [plant, orders, weights])
-    shop = options.open_plant(plant or TEST_BED)
+    shop = options.open_plant(plant or TEST_BED, with_weights=not weights)
     if weights:
         shop = replace(shop, negotiation=replace(shop.negotiation, weights=load_weights(weights)))
     setting = replace(

@@ -51,7 +51,7 @@ def train(
 
     seed_number, kind = seed_of(number("--seed", seed, int)), one_of("--reward", reward, get_args(Reward))
     check_outputs([out, chart], [plant])
-    shop, settings = options.open_plant(plant or TEST_BED), []
+    shop, settings = options.open_plant(plant or TEST_BED, with_weights=False), []
     for name in scenarios.split(","):
         settings.append(options.scenario_of(name, shop, urgent_every, mtbf, repair))
         options.check_size(name, settings[-1])

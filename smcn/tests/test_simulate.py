@@ -105,6 +105,17 @@ def test_training_is_repeatable_and_its_weights_can_be_used(tmp_path):
     assert figures(*run, "--weights", tmp_path / "a.json") != figures(*run)
 
 
+def test_training_makes_the_weights_that_its_plant_names(tmp_path):
+    plant, weights = tmp_path / "plant.toml", tmp_path / "weights.json"
+    plant.write_text(
+        SHOP.read_text().replace("\n[negotiation]", '\n[negotiation]\nweights = "weights.json"\n')
+    )
+    with pytest.raises(InputError, match=r"weights\.json"):
+        load_plant(plant)
+    smcn("train", plant, "--scenarios", "N3", "--episodes", 1, "--out", weights)
+    assert load_plant(plant).negotiation.weights.layers
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -53,9 +53,9 @@ def is_toml(path: Path) -> bool:
     return path.suffix.lower() == ".toml"
 
 
-def load_plant(*paths: Path | str) -> Plant:
+def load_plant(*paths: Path | str, with_weights: bool = True) -> Plant:
     """The plant that at most one plant file and any number of service tables describe together."""
-    return _load([Path(path) for path in paths], with_spares=False).plant
+    return _load([Path(path) for path in paths], with_spares=False, with_weights=with_weights).plant
 
 
 def load_plant_file(path: Path | str) -> PlantFile:
@@ -63,7 +63,7 @@ def load_plant_file(path: Path | str) -> PlantFile:
     return _load([Path(path)], with_spares=True)
 
 
-def _load(paths: Sequence[Path], with_spares: bool) -> PlantFile:
+def _load(paths: Sequence[Path], with_spares: bool, with_weights: bool = True) -> PlantFile:
     if not paths:
         raise InputError("", "", "give a plant file or a service table")
     files = [path for path in paths if is_toml(path)]
@@ -99,7 +99,7 @@ def _load(paths: Sequence[Path], with_spares: bool) -> PlantFile:
         warehouse_location=top["warehouse"].fields("location")["location"].get(POINT, None),
         speed_m_s=top["speed_m_s"].get(RATE, _DEFAULTS.speed_m_s),
         travel=read_travel(top["travel"], vertices),
-        negotiation=_negotiation(top["negotiation"]),
+        negotiation=_negotiation(top["negotiation"], with_weights),
         network=read_network(top["network"], vertices),
     )
     demo = top["demo"].fields("spares", "opcua", "readers")
@@ -111,10 +111,11 @@ def _load(paths: Sequence[Path], with_spares: bool) -> PlantFile:
     return PlantFile(plant, twin, spares, opcua, readers)
 
 
-def _negotiation(section: Section) -> Negotiation:
+def _negotiation(section: Section, with_weights: bool) -> Negotiation:
     fields, defaults = section.fields("mode", "policy", "window_s", "weights"), _DEFAULTS.negotiation
-    weights = load_weights(fields["weights"].file()) if fields["weights"].given else None
-    policy = fields["policy"].get(_POLICY, "dqn" if weights else defaults.policy)
+    file = fields["weights"].file() if fields["weights"].given else None
+    weights = load_weights(file) if file and with_weights else None
+    policy = fields["policy"].get(_POLICY, "dqn" if file else defaults.policy)
     mode, window_s = (
         fields["mode"].get(_MODE, defaults.mode),
         fields["window_s"].get(_WINDOW_S, defaults.window_s),
