@@ -21,8 +21,8 @@ from smcn.tests.manual_blocks import invocations
 from smcn.tests.manual_syntax import resolve
 from smcn_hil.broker import free_port
 
-PROGRAMS = {"smcn", "python", "curl", "make", "qemu-system-arm", "openssl"}
-PROGRAMS |= {"cd", "cp", "mkdir", "touch", "echo", "cat", "umask", "export", "kill", "jobs"}
+PROGRAMS = {"smcn", "python", "curl", "make", "arm-none-eabi-gcc", "openssl"}
+PROGRAMS |= {"cd", "cp", "mkdir", "touch", "echo", "cat", "sed", "umask", "export", "kill", "jobs"}
 SERVERS = {"smcn demo", "smcn cloud", "smcn edge", "smcn broker", "smcn device", "smcn probe"}
 SERVERS |= {"smcn market serve", "smcn market demo"}
 """They run until they are stopped. Without a `&`, that is at the end of their block."""

@@ -1,8 +1,8 @@
 """Does what the manual says, page by page and in order, in a scratch copy of the checkout's data.
 
-`sh` and `python` blocks are run, `toml` and `csv` are loaded as smcn would, and `json` is parsed. `text` is
-output or a synopsis, in which only the names of subcommands and flags are checked. Anything else needs a
-mark; `manual_blocks` lists them.
+`sh` and `python` blocks are run, `c` is compiled, `toml` and `csv` are loaded as smcn would, and `json` is
+parsed. `text` is output or a synopsis, in which only the names of subcommands and flags are checked. Anything
+else needs a mark; `manual_blocks` lists them.
 """
 
 import json
@@ -56,7 +56,7 @@ def proofread(page):
             check_names(text)
         if block.language == "python":
             compile(block.shown, block.place, "exec")
-        is_known = block.language in ("python", "toml", "csv", "json", "text")
+        is_known = block.language in ("python", "c", "toml", "csv", "json", "text")
         assert is_known or block.is_skipped or block.marks["save"], (
             f"{block.place}: name its language, or mark it"
         )
@@ -101,6 +101,9 @@ def carry_out(block, terminal):
         check_loopback(text)
         (terminal.directory / "example.py").write_text(text, encoding="utf-8")
         printed = terminal.type("python example.py")
+    elif block.language == "c":
+        (terminal.directory / "example.c").write_text(text, encoding="utf-8")
+        terminal.type("arm-none-eabi-gcc -ffreestanding -fsyntax-only -Wall -Werror -Ilink example.c")
     elif block.language == "json":
         read_json(text)
     for expected in block.marks["prints"]:
