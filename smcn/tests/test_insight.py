@@ -139,6 +139,18 @@ def test_a_table_with_an_error_places_nothing_and_names_each_row(api):
     assert api.post("/orders/import", content=bytes(5_000_001)).status_code == 413
 
 
+def test_an_upload_in_a_code_page_is_read_with_what_its_columns_show(api):
+    rows = (
+        "Qty\tOrder No.\tProduct\tDue date\r\n1.200\tSvářečka\tbar\t03/04/2031\r\n2,0\tb\tbar\t25/04/2031\r\n"
+    )
+    assert [
+        list(row["order"].values()) for row in upload(api, rows.encode("cp1250"), preview=True)["rows"]
+    ] == [
+        ["Svářečka", "bar", 1200, "2031-04-04T00:00:00.000Z", False],
+        ["b", "bar", 2, "2031-04-26T00:00:00.000Z", False],
+    ]
+
+
 def test_a_workbook_is_previewed_then_placed_and_the_export_comes_back_in_as_text(api):
     book, data = Workbook(), io.BytesIO()
     book.active.append(["Notes"])
