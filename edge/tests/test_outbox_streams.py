@@ -186,3 +186,20 @@ def test_a_full_window_also_holds_back_the_latest_values(world):
     for _ in range(10):
         devices.catch_up()
     assert [payload.values()["x"] for payload in world.up] == [1] * 200
+
+
+@pytest.mark.parametrize("turn_ticks", [1, 12])
+def test_a_slow_twin_catches_up_after_a_stall_and_is_not_buried_in_repeats(world, turn_ticks, monkeypatch):
+    """It can take twice what is made. With other gateways to hear, it does so in turns."""
+    monkeypatch.setattr("smcn_edge.outbox.batches.LIVE_WINDOW", 20_000)
+    monkeypatch.setattr("smcn_edge.outbox.batches.BACKLOG_WINDOW", 10_000)
+    world.loss, world.max_bytes, waiting = 0, 100_000, []
+    for tick in range(400):
+        world.make("values", 1)
+        world.tick()
+        waiting += [m.value for each in world.up for m in each.metrics if m.name == names.BATCH and m.value]
+        world.up.clear()
+        if tick >= 30 and tick % turn_ticks == 0:
+            world.uplink.devices.batches.acknowledge((n, n) for n in waiting[: 2 * turn_ticks])
+            del waiting[: 2 * turn_ticks]
+    assert len(waiting) <= turn_ticks

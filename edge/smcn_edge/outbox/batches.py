@@ -21,7 +21,8 @@ from smcn_wire.node import EdgeNode
 from smcn_wire.payload import DataType, Metric, Quality, size_of
 
 STORE_AFTER_S = 0.5
-RESEND_S = 4.0
+RESEND_S, MAX_RESEND_S = 4.0, 64.0
+"""The wait doubles with each repeat, or repeats could come faster than a slow twin can drop them."""
 SLOWEST_PER_S = 1_000
 """A silent twin may be busy, so it gets time for what is under way at this many values a second."""
 OVERTAKEN_S = 1.0
@@ -86,6 +87,7 @@ class Batches:
         self._load = {True: 0, False: 0}
         self._sent, self._cursor = Ranges(), 0
         self._answered_at = self._answered_up_to = -math.inf
+        self._resend_s = RESEND_S
         self._unconfirmed.clear()
 
     def add(self, device: str, metrics: Sequence[Metric], may_publish: bool = True) -> Metric | None:
@@ -103,13 +105,17 @@ class Batches:
         return Metric(names.BATCH, DataType.INT64, number)
 
     def acknowledge(self, spans: Iterable[tuple[int, int]]) -> None:
-        done = Ranges()
+        # An answer to a repeat is no news, but shows that the twin is at work.
+        done, self._answered_at = Ranges(), self._monotonic()
         for first, last in spans:
             done.add(max(0, first), min(last, self._next - 1))
         for number in filter(done.__contains__, list(self._flights)):
             flight = self._flights.pop(number)
             self._load[flight.is_live] -= flight.weight
-            self._answered_at, self._answered_up_to = self._monotonic(), max(self._answered_up_to, flight.at)
+            self._answered_up_to = max(self._answered_up_to, flight.at)
+            # Only a live batch has been sent just once, and so tells how long the twin takes.
+            if flight.is_live and self._answered_at - flight.at < OVERTAKEN_S:
+                self._resend_s = RESEND_S
         oldest_unstored = next(iter(self._unstored), self._next)
         for number in filter(done.__contains__, list(self._unstored)):
             self._unstored_values -= len(self._unstored.pop(number).metrics)
@@ -126,9 +132,11 @@ class Batches:
         oldest, now = next(iter(self._flights.values()), None), self._monotonic()
         if oldest and now - oldest.at > RESEND_S:
             is_overtaken = self._answered_up_to - oldest.at > OVERTAKEN_S
-            patience_s = max(RESEND_S, sum(self._load.values()) / SLOWEST_PER_S)
+            patience_s = max(self._resend_s, sum(self._load.values()) / SLOWEST_PER_S)
             if is_overtaken or now - max(oldest.at, self._answered_at) > patience_s:
+                resend_s = min(2 * self._resend_s, MAX_RESEND_S)
                 self.rewind()
+                self._resend_s = resend_s
 
     def presume(self) -> None:
         """In place of `repeat`, for a host that never acknowledges."""
