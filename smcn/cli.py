@@ -31,7 +31,7 @@ from smcn.commands import (
 from smcn_twin.errors import InfeasibleError, InputError
 
 CLOUD_ONLY = {
-    *("numba", "scipy", "networkx", "influxdb_client", "openpyxl"),
+    *("numba", "scipy", "networkx", "influxdb_client", "urllib3", "openpyxl"),
     *("fastapi", "fastapi_offline", "starlette", "uvicorn"),
 }
 """What the edge bundle leaves out."""

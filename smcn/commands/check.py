@@ -23,11 +23,12 @@ class _Summary(NamedTuple):
 
 def check(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A plant, gateway or market file, or a service table.")
+        Path,
+        typer.Argument(metavar="FILE", help="A plant, gateway or market file, or a service or roads table."),
     ],
     as_json: JsonFlag = False,
 ) -> None:
-    """Check a plant file, a gateway file, a market file or a service table."""
+    """Check a plant file, a gateway file, a market file, or a table of services or roads."""
     facts, lines, warnings = _reader(file)(file)
     if as_json:
         print_json({**facts, "warnings": warnings})
@@ -43,10 +44,28 @@ def _reader(file: Path) -> Callable[[Path], _Summary]:
     from smcn_twin.files.plant import is_toml
     from smcn_twin.files.section import read_toml
 
-    keys = {key for key, _ in read_toml(file).entries()} if is_toml(file) else set()
+    if not is_toml(file):
+        return _table
+    keys = {key for key, _ in read_toml(file).entries()}
     if keys & _MARKET_KEYS:
         return _market
     return _gateway if len(keys & _GATEWAY_KEYS) > len(keys & _PLANT_KEYS) else _plant
+
+
+def _table(file: Path) -> _Summary:
+    """One whose header does not fit is taken for the kind of which it names the most columns."""
+    from smcn_twin.files.header import HeaderError
+    from smcn_twin.files.roads import read_roads
+
+    try:
+        return _plant(file)
+    except HeaderError as as_services:
+        try:
+            roads = read_roads(file)
+        except HeaderError as as_roads:
+            raise max(as_services, as_roads, key=lambda error: error.found) from None
+    counts = {"roads": len(roads), "places": len({place for road in roads for place in road[:2]})}
+    return _Summary({"kind": "roads", "counts": counts}, ["a valid roads table", _tally(counts)], [])
 
 
 def _plant(file: Path) -> _Summary:

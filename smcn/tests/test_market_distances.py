@@ -20,15 +20,23 @@ ROADS = "from,to,km\np1,p2,0.1\np2,p10,0.2\np1,p10,5\np2,p1,7\nisle,port,3\n"
 def run(monkeypatch, capfd, tmp_path):
     monkeypatch.chdir(tmp_path)
 
-    def run(text, *options):
+    def run(text, *options, command="market distances"):
         if text is not None:
             Path("roads.csv").write_text(text, "utf-8")
-        monkeypatch.setattr(sys, "argv", ["smcn", "market", "distances", "roads.csv", *options])
+        monkeypatch.setattr(sys, "argv", ["smcn", *command.split(), "roads.csv", *options])
         with pytest.raises(SystemExit) as ended:
             main()
         return ended.value.code, *capfd.readouterr()
 
     return run
+
+
+def test_check_tells_roads_from_services(run):
+    code, out, _ = run(ROADS, "--json", command="check")
+    assert (code or 0, json.loads(out)["counts"]) == (0, {"roads": 4, "places": 5})
+    assert "no column is headed 'km'" in run("from,to,miles\na,b,1\n", command="check")[2]
+    assert "line 2, column km" in run("from,to,km\na,b,far\n", command="check")[2]
+    assert "'km'" not in run("vertex,service,to\na,b,c\n", command="check")[2]
 
 
 def test_distances_match_floyd_and_warshall():

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
+from smcn_twin.errors import InputError
 from smcn_twin.files.place import Place, quoted
 
 MAX_LINES = 250_000
@@ -13,6 +14,13 @@ _REMARK = re.compile(r"[(\[].*", re.DOTALL)
 
 Record = tuple[int, list[str]]
 """The cells of a row, and the line on which it starts."""
+
+
+class HeaderError(InputError):
+    """A required column is missing, so the table may be of another kind."""
+
+    found = 0
+    """How many of the required columns it has."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,9 @@ class Columns:
             near = near or [key for key, heading in others.items() if _key(_REMARK.sub("", heading)) in own]
             if near or name in self.required:
                 hint = f"; is {quoted(others[near[0]])} meant to be it?" if near else ""
-                raise place.fault(f"no column is headed {name!r}{hint}")
+                error = HeaderError(place.source, place.name, f"no column is headed {name!r}{hint}")
+                error.found = self.count_in(header)
+                raise error
         return positions
 
     def check_length(self, lines: int, source: object) -> None:

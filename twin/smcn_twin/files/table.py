@@ -11,6 +11,7 @@ from smcn_twin.errors import InputError
 from smcn_twin.files.cells import UNSAVED_FORMULA, Number
 from smcn_twin.files.delimited import text_records
 from smcn_twin.files.header import Columns as Columns
+from smcn_twin.files.header import HeaderError
 from smcn_twin.files.numbers import MAX_AMOUNT, decimal_marks, parse_number
 from smcn_twin.files.place import Place, quoted
 from smcn_twin.files.text import OFFICE_MARK, UNREADABLE, UNREADABLE_CAUSE, ZIP_MARK, decode
@@ -71,7 +72,7 @@ def read_table(data: bytes, source: object, columns: Columns, names: Iterable[st
         delimiter, records = text_records(decode(data, source, names), source, columns)
     header_line, header = next(records, (1, []))
     if not header:
-        raise InputError(source, "line 1", f"expected a header with {', '.join(columns.required)}")
+        raise HeaderError(source, "line 1", f"expected a header with {', '.join(columns.required)}")
     positions = columns.positions(header, Place(source, f"line {header_line}")).items()
     rows = {
         line: {name: cells[at] for name, at in positions if at < len(cells)}
