@@ -7,18 +7,21 @@ from pathlib import Path
 import pytest
 
 from edge.tests.listener import wait_for
-from smcn.tests.running import demo
+from smcn.tests.running import Api, demo, running
 
 STORED = Path(__file__).parent / "stored"
 
 
-@pytest.mark.parametrize("stored", sorted(STORED.iterdir()), ids=lambda path: f"format {path.name}")
+def restore(dump, directory):
+    directory.mkdir(parents=True, exist_ok=True)
+    with closing(sqlite3.connect(directory / f"{dump.stem}.sqlite")) as database:
+        database.executescript(dump.read_text())
+
+
+@pytest.mark.parametrize("stored", sorted(STORED.glob("[0-9]*")), ids=lambda path: f"format {path.name}")
 def test_a_site_that_was_stopped_in_mid_order_goes_on(stored, tmp_path):
     for dump in stored.glob("*.sql"):
-        directory = tmp_path / "gateways/hall" if dump.stem == "gateway" else tmp_path
-        directory.mkdir(parents=True, exist_ok=True)
-        with closing(sqlite3.connect(directory / f"{dump.stem}.sqlite")) as database:
-            database.executescript(dump.read_text())
+        restore(dump, tmp_path / "gateways/hall" if dump.stem == "gateway" else tmp_path)
     with demo(stored / "plant.toml", "--state", tmp_path, "--speed", 1000, "--no-orders") as api:
         api.finish()
         orders = [(order["id"], order["state"], order["done"]) for order in api.read("/orders")["orders"]]
@@ -30,3 +33,21 @@ def test_a_site_that_was_stopped_in_mid_order_goes_on(stored, tmp_path):
         assert api.read("/parts/done.1/sightings")["sightings"][0]["place"] == "saw1"
         wait_for(lambda: not api.read("/gateways")["gateways"][0]["outbox"]["values"])
     assert [*tmp_path.rglob("*damaged*"), *tmp_path.rglob("set-aside*")] == []
+
+
+@pytest.mark.parametrize("stored", sorted(STORED.glob("market-*")), ids=lambda path: path.name)
+def test_a_market_that_was_stopped_with_a_lot_half_made_goes_on(stored, tmp_path):
+    for dump in stored.rglob("*.sql"):
+        restore(dump, tmp_path / dump.parent.relative_to(stored))
+    flags = "--state", tmp_path, "--speed", 1000, "--no-orders", "--no-browser"
+    with running("market", "demo", stored / "market.toml", *flags) as market:
+        pages = (f"{page}api/v1" for page in market.greeting["plants"].values())
+        with (
+            Api(base_url=next(pages), trust_env=False) as north,
+            Api(base_url=next(pages), trust_env=False) as east,
+        ):
+            north.finish()
+            assert sorted(op["step"] for op in north.operations("shafts", "done")) == [1, 1, 1, 3, 3, 3]
+            (order,) = east.read("/orders")["orders"]
+            assert len(east.operations(order["id"], "done")) == 3
+        assert [each["state"] for each in market.read("/orders")["orders"]] == ["refused", "done"]
