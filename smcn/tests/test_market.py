@@ -37,7 +37,14 @@ def test_the_example_grinds_elsewhere_when_a_plant_loses_its_only_grinder():
         assert [(site, o["id"], o["done"]) for site in made for o in made[site]] == [
             (job["bid"]["provider"], job["order"], 3)
         ]
-        assert market.read(f"/orders/north:{lot['id']}") == lot["tender"]
+        theirs = market.read(f"/orders/north:{lot['id']}")
+        assert [line["text"] for line in theirs["log"]] == [line["text"] for line in lot["tender"]["log"]]
+        # The market started first, so its clock is ahead of the plant's.
+        (last_turned, first_washed) = (
+            pick(op[key] for op in north.operations("shafts", "done") if op["step"] == step)
+            for pick, key, step in ((max, "end", 1), (min, "start", 3))
+        )
+        assert last_turned <= lot["tender"]["placed"] < job["started"] < first_washed
 
         order = {
             "id": "k/1 ü",

@@ -72,7 +72,7 @@ def _view(member: Member, booking: Booking) -> dict[str, Any]:
     lots = [
         {
             **{key: getattr(lot, key) for key in ("id", "first", "last", "parts", "state")},
-            "tender": lot.tender and tender_view(lot.tender),
+            "tender": lot.tender and tender_view(lot.tender, lot.at),
         }
         for lot in booking.lots
     ]

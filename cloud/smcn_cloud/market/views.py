@@ -21,11 +21,13 @@ class Conditions(BaseModel):
     penalty_per_hour: Amount = Field(0.0, description="The share of the cost that an hour late adds to it.")
 
 
-def tender_view(tender: Tender) -> dict[str, Any]:
+def tender_view(tender: Tender, placed: float | None = None) -> dict[str, Any]:
+    """With `placed` on its owner's clock, all its times are given on that clock."""
+    offset_s = 0.0 if placed is None else placed - tender.placed
     view: dict[str, Any] = to_builtins(tender)
     timed = [(view, "placed"), *((each, "at") for each in (*view["rounds"], *view["log"]))]
     timed += [*((job, "started") for job in view["jobs"]), (view["trip"], "left")]
     for entry, key in timed:
         if entry and entry[key] is not None:
-            entry[key] = iso(entry[key])
+            entry[key] = iso(entry[key] + offset_s)
     return view | {"delivery": view["delivery"] and view["delivery"][0]}

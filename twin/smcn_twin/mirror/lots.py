@@ -55,7 +55,9 @@ class Lot(Struct):
             return None
         refusal = tender.rounds[-1].refusal if tender.state == "unserved" and tender.rounds else None
         return (
-            f"the market has no feasible bid: {refusal.text}" if refusal else "the market has dropped its lot"
+            f"its lot is unserved on the market. {refusal.text}"
+            if refusal
+            else "the market has dropped its lot"
         )
 
     def coming_back(self) -> list[tuple[str, int]]:
