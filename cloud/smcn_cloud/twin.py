@@ -11,6 +11,7 @@ from functools import cache
 
 from prometheus_client import Histogram
 
+from smcn_cloud import heap
 from smcn_cloud.clock import PlantClock, iso
 from smcn_cloud.journal import Entry, Journal
 from smcn_cloud.summary import summarise
@@ -114,6 +115,7 @@ class Twin:
             return
         if due >= 1:
             self.journal.snapshot(self.mirror, shed(self.mirror) if may_shed else Past([], [], []), now)
+            heap.trim()
         else:
             self.journal.prune(now - keep_s)
 
