@@ -1,7 +1,9 @@
 """Fixtures for the real parts that tests in several directories need."""
 
+import compileall
 import fcntl
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +12,7 @@ import pytest
 
 from smcn_hil.broker import embedded_broker, find_program, mosquitto
 
+ROOT = Path(__file__).parent
 KERNELS = (
     "from smcn_twin.schedule import solve; solve.warm_up(); solve.warm_up('piolc')",
     "from smcn_twin.configure import solve; solve.warm_up()",
@@ -20,7 +23,12 @@ KERNELS = (
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
-    """Compile the kernels once, rather than in each worker and in each process that it starts."""
+    """Compile once, rather than in each worker and in each process that it starts.
+
+    That goes for bytecode too, which is not kept under PYTHONDONTWRITEBYTECODE.
+    """
+    for package in (ROOT / "smcn", *ROOT.glob("*/smcn_*")):
+        compileall.compile_dir(package, quiet=1, rx=re.compile("/tests/"))
     for process in [subprocess.Popen([sys.executable, "-c", code]) for code in KERNELS]:
         process.wait()
 
@@ -46,7 +54,7 @@ def npm_package(need):
 
     def install(name, version):
         need("node", "nodejs")
-        prefix = Path(__file__).parent / ".npm_cache" / f"{name}-{version}"
+        prefix = ROOT / ".npm_cache" / f"{name}-{version}"
         prefix.mkdir(parents=True, exist_ok=True)
         with (prefix / "lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
