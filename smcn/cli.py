@@ -1,6 +1,7 @@
 """The `smcn` command."""
 
 import io
+import os
 import sys
 from typing import Annotated, NoReturn
 
@@ -72,6 +73,8 @@ def _options(
 
 
 def main() -> None:
+    # Its threads spin, and no matrix here is large enough to gain from them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # For a name that the locale has no letters for.
     try:

@@ -7,20 +7,22 @@ import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 from smcn_edge.settings import MAX_PORTS
 from smcn_hil.bench import MAX_COMPLETED, Bench, VirtualDevice
 from smcn_hil.fixture_reader import KIND, FixtureReader
-from smcn_hil.opcua_machine import OpcUaMachine
 from smcn_hil.process import SMCN, child
 from smcn_hil.toml_lines import assignments
 from smcn_twin.model.plant import Plant, Vertex
 
+if TYPE_CHECKING:
+    from smcn_hil.opcua_machine import OpcUaMachine
+
 MAX_GATEWAYS = 32
 MAX_DEVICES = 400
 
-Device = VirtualDevice | OpcUaMachine
+Device: TypeAlias = "VirtualDevice | OpcUaMachine"
 
 
 def check_size(plant: Plant, spares: Sequence[Vertex]) -> None:
@@ -59,6 +61,8 @@ class Site:
                 name, parent = vertex.id, str(vertex.parent)
                 system = str(plant.system_of(parent))
                 if name in opcua:
+                    from smcn_hil.opcua_machine import OpcUaMachine  # Slow to import.
+
                     server = self.devices[name] = stack.enter_context(
                         OpcUaMachine(vertex, speed, max_completed=max_completed)
                     )

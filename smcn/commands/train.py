@@ -35,10 +35,6 @@ def train(
     as_json: JsonFlag = False,
 ) -> None:
     """Train the network that chooses among bids."""
-    import os
-
-    # The matrices are so small that threads only wait for each other.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     import msgspec
     from rich.console import Console
     from rich.progress import Progress
