@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/smcn demo $(ARGS)
 
 test: .venv/installed-test
-	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/installed-test .venv/installed-lint .venv/installed-bench lint-js
 	$(BIN)/ruff check .

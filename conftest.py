@@ -12,6 +12,8 @@ import pytest
 
 from smcn_hil.broker import embedded_broker, find_program, mosquitto
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 ROOT = Path(__file__).parent
 KERNELS = (
     "from smcn_twin.schedule import solve; solve.warm_up(); solve.warm_up('piolc')",

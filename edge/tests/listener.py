@@ -12,11 +12,13 @@ from smcn_wire.payload import decode
 
 
 def wait_for(condition, timeout_s=60):
-    """Returns what the condition gave."""
-    deadline = time.monotonic() + timeout_s
+    """Returns what the condition gave. A dear one is tried less often, which leaves time for the work."""
+    tried = time.monotonic()
+    deadline = tried + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline, f"waited in vain for line {condition.__code__.co_firstlineno}"
-        time.sleep(0.02)
+        time.sleep(min(0.2, 0.02 + 10 * (time.monotonic() - tried)))
+        tried = time.monotonic()
     return result
 
 

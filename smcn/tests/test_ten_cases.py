@@ -17,7 +17,7 @@ ROUTES = {"block": 4, "head": 6, "crankshaft": 4, "piston": 3}
 
 @pytest.fixture
 def api(each_broker):
-    with demo("--broker", each_broker, "--speed", 10_000, "--no-orders") as api:
+    with demo("--broker", each_broker, "--speed", 1500, "--no-orders") as api:
         yield api
 
 
