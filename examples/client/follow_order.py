@@ -13,9 +13,13 @@ for device in twin.machines() + twin.vehicles():
 
 events = twin.events()
 order = twin.submit("A1", "housing", 2)
-while order.state not in ("done", "cancelled"):
+# The stream can lag behind the order's state, so it is read until each part has left the shop.
+gone = set()
+while len(gone) < order.quantity:
     event = next(events)
-    if event.type == "part":
+    if event.type == "part" and event.data["part"].startswith(f"{order.id}."):
         print(f"{event.time:%X} {event.text}")
-    order = twin.order(order.id)
+        if event.data["state"] == "retired":
+            gone.add(event.data["part"])
+order = twin.wait(order.id)
 print(f"{order.id} is {order.state}, with {order.done} parts")
