@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import floor, log10
-from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.etree.ElementTree import Element, SubElement
 
 from smcn_twin.schedule.timetable import Name, Timetable
+from smcn_twin.svg import NAMESPACE, add, blank_sheet, document
 
 PLOT_WIDTH = 1100
 ROW_HEIGHT = 28
@@ -46,7 +47,7 @@ def gantt_svg(
         if repair.machine in rows and repair.start < span:
             word = "repair" if repair.end <= span else f"repair until {repair.end:.10g}"
             chart.bar(repair.machine, repair.start, repair.end, "repair", word, "repair")
-    return tostring(chart.svg, encoding="unicode") + "\n"
+    return document(chart.svg)
 
 
 def gantts_svg(timetables: Mapping[str, Timetable], machines: Sequence[Name]) -> str:
@@ -54,7 +55,7 @@ def gantts_svg(timetables: Mapping[str, Timetable], machines: Sequence[Name]) ->
     rows = {heading: _rows(timetable, machines) for heading, timetable in timetables.items()}
     letters = max(len(str(row)) for each in rows.values() for row in each)
     span = max(1e-6, *(timetable.makespan for timetable in timetables.values()))
-    sheet, width, height = Element("svg", xmlns="http://www.w3.org/2000/svg", role="img"), 0, 0
+    sheet, width, height = Element("svg", xmlns=NAMESPACE, role="img"), 0, 0
     SubElement(sheet, "title").text = "; ".join(timetables)
     for heading, timetable in timetables.items():
         chart = _Chart(rows[heading], span, heading, letters)
@@ -63,7 +64,7 @@ def gantts_svg(timetables: Mapping[str, Timetable], machines: Sequence[Name]) ->
         sheet.append(chart.svg)
         width, height = max(width, chart.width), height + chart.height
     sheet.attrib |= {"width": str(width), "height": str(height), "viewBox": f"0 0 {width} {height}"}
-    return tostring(sheet, encoding="unicode") + "\n"
+    return document(sheet)
 
 
 def _rows(timetable: Timetable, machines: Iterable[Name]) -> list[Name]:
@@ -93,12 +94,7 @@ class _Chart:
         self._y = {row: TOP + index * ROW_HEIGHT for index, row in enumerate(rows)}
         self._span, self._bottom = span, TOP + len(rows) * ROW_HEIGHT
         self.width, self.height = self._left + PLOT_WIDTH + 36, self._bottom + 36
-        width, height = str(self.width), str(self.height)
-        self.svg = Element("svg", xmlns="http://www.w3.org/2000/svg", width=width, height=height, role="img")
-        self.svg.set("viewBox", f"0 0 {width} {height}")
-        SubElement(self.svg, "title").text = heading
-        SubElement(self.svg, "style").text = _STYLE
-        SubElement(self.svg, "rect", width=width, height=height, fill="#f6f7f8")
+        self.svg = blank_sheet(heading, _STYLE, self.width, self.height)
         self.text(self._left, 26, heading, "heading")
         for y, name in zip(self._y.values(), names, strict=True):
             self.text(self._left - 10, y + ROW_HEIGHT / 2 + 4, name, "end")
@@ -112,19 +108,16 @@ class _Chart:
         return self._left + PLOT_WIDTH * min(time, self._span) / self._span
 
     def text(self, x: float, y: float, words: str, style: str) -> None:
-        self._add("text", style, x=x, y=y).text = words
+        add(self.svg, "text", style, x=x, y=y).text = words
 
     def line(self, time: float, style: str, top: float) -> None:
-        self._add("line", style, x1=self.x(time), x2=self.x(time), y1=top, y2=self._bottom + 4)
+        add(self.svg, "line", style, x1=self.x(time), x2=self.x(time), y1=top, y2=self._bottom + 4)
 
     def bar(self, row: Name, start: float, end: float, style: str, name: str, about: str) -> Element:
         """The name is written where it fits, and `about` shows under the pointer."""
         x, y, width = self.x(start), self._y[row], max(self.x(end) - self.x(start), 0.6)
-        bar = self._add("rect", style, x=x, y=y + 4, width=width, height=ROW_HEIGHT - 8)
+        bar = add(self.svg, "rect", style, x=x, y=y + 4, width=width, height=ROW_HEIGHT - 8)
         SubElement(bar, "title").text = f"{about}: {start:.10g} to {end:.10g}"
         if name and width >= LETTER_WIDTH * len(name) + 2:
             self.text(x + width / 2, y + ROW_HEIGHT / 2 + 4, name, "middle")
         return bar
-
-    def _add(self, tag: str, style: str, **places: float) -> Element:
-        return SubElement(self.svg, tag, {"class": style} | {key: f"{at:.1f}" for key, at in places.items()})

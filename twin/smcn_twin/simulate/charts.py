@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from math import floor, log10
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.etree.ElementTree import Element
 
 from smcn_twin.simulate.compare import Contender, Interval, Summary
+from smcn_twin.svg import add, blank_sheet, document
 
 LEFT, TOP, WIDTH, HEIGHT, ROW_HEIGHT = 100, 64, 600, 300, 32
 PANEL_WIDTH, PANEL_HEIGHT, PANEL_GAP = 360, 220, 70
@@ -37,19 +38,19 @@ def comparison_svg(heading: str, summaries: Mapping[Contender, Summary]) -> str:
         return LEFT + WIDTH * max(0.0, value) / ticks[-1]
 
     for tick in ticks:
-        _add(svg, "line", "grid", x1=x(tick), x2=x(tick), y1=TOP, y2=bottom + 4)
-        _add(svg, "text", "middle", x=x(tick), y=bottom + 20).text = f"{tick:.6g}"
+        add(svg, "line", "grid", x1=x(tick), x2=x(tick), y1=TOP, y2=bottom + 4)
+        add(svg, "text", "middle", x=x(tick), y=bottom + 20).text = f"{tick:.6g}"
     least = min(each.mean_tardiness for each in summaries.values())
     for row, (name, each) in enumerate(summaries.items()):
         y, mean = TOP + (row + 0.5) * ROW_HEIGHT, each.mean_tardiness
         low, high = each.interval or (mean, mean)
-        _add(svg, "text", "end", x=LEFT - 10, y=y + 4).text = name
-        _add(
+        add(svg, "text", "end", x=LEFT - 10, y=y + 4).text = name
+        add(
             svg, "rect", "best" if mean == least else "bar", x=LEFT, y=y - 10, width=x(mean) - LEFT, height=20
         )
-        _add(svg, "line", "mark", x1=x(low), x2=x(high), y1=y, y2=y)
-        _add(svg, "text", "", x=x(high) + 8, y=y + 4).text = f"{mean:.1f}"
-    return tostring(svg, encoding="unicode") + "\n"
+        add(svg, "line", "mark", x1=x(low), x2=x(high), y1=y, y2=y)
+        add(svg, "text", "", x=x(high) + 8, y=y + 4).text = f"{mean:.1f}"
+    return document(svg)
 
 
 def curve_svg(curve: Sequence[tuple[int, float]], earliest_finish_s: float) -> str:
@@ -60,13 +61,13 @@ def curve_svg(curve: Sequence[tuple[int, float]], earliest_finish_s: float) -> s
     values = [earliest_finish_s, *(value for _, value in curve)]
     y = _y_axis(svg, _ticks(min(values), max(values)), LEFT, WIDTH, bottom, HEIGHT)
     level = y(earliest_finish_s)
-    _add(svg, "line", "rule", x1=LEFT, x2=LEFT + WIDTH, y1=level, y2=level)
-    _add(svg, "text", "end", x=LEFT + WIDTH, y=level - 6).text = "earliest finish"
+    add(svg, "line", "rule", x1=LEFT, x2=LEFT + WIDTH, y1=level, y2=level)
+    add(svg, "text", "end", x=LEFT + WIDTH, y=level - 6).text = "earliest finish"
     points = [(LEFT + WIDTH * episode / curve[-1][0], y(value)) for episode, value in curve]
     _line(svg, points, *_LINES[0])
     for (episode, _), (x, _) in zip(curve, points, strict=True):
-        _add(svg, "text", "middle", x=x, y=bottom + 20).text = str(episode)
-    return tostring(svg, encoding="unicode") + "\n"
+        add(svg, "text", "middle", x=x, y=bottom + 20).text = str(episode)
+    return document(svg)
 
 
 def panels_svg(heading: str, caption: str, panels: Mapping[str, Mapping[str, Sequence[Sample]]]) -> str:
@@ -76,12 +77,12 @@ def panels_svg(heading: str, caption: str, panels: Mapping[str, Mapping[str, Seq
     for index, (name, styles) in enumerate(zip(next(iter(panels.values())), _LINES, strict=False)):
         left = LEFT + across + 160 * index
         _line(svg, [(left, 42), (left + 30, 42)], *styles)
-        _add(svg, "text", "", x=left + 40, y=46).text = name
+        add(svg, "text", "", x=left + 40, y=46).text = name
     for index, (title, curves) in enumerate(panels.items()):
         left, bottom = LEFT + index % 2 * across, TOP + (index // 2 + 1) * down - 20
-        _add(svg, "text", "strong", x=left, y=bottom - PANEL_HEIGHT - 14).text = title
+        add(svg, "text", "strong", x=left, y=bottom - PANEL_HEIGHT - 14).text = title
         _panel(svg, list(curves.values()), left, bottom)
-    return tostring(svg, encoding="unicode") + "\n"
+    return document(svg)
 
 
 def _panel(svg: Element, curves: Sequence[Sequence[Sample]], left: float, bottom: float) -> None:
@@ -95,7 +96,7 @@ def _panel(svg: Element, curves: Sequence[Sequence[Sample]], left: float, bottom
 
     for tick in _ticks(0.0, last):
         if tick <= last * 1.001:
-            _add(svg, "text", "middle", x=at(tick, 0.0)[0], y=bottom + 20).text = f"{tick:.6g}"
+            add(svg, "text", "middle", x=at(tick, 0.0)[0], y=bottom + 20).text = f"{tick:.6g}"
     for curve, styles in zip(curves, _LINES, strict=False):
         spans = [(sample.x, sample.interval) for sample in curve if sample.interval]
         edge = [at(x, low) for x, (low, _) in spans] + [at(x, high) for x, (_, high) in reversed(spans)]
@@ -112,19 +113,19 @@ def _y_axis(
         return bottom - height * (value - ticks[0]) / (ticks[-1] - ticks[0])
 
     for tick in ticks:
-        _add(svg, "line", "grid", x1=left, x2=left + width, y1=y(tick), y2=y(tick))
-        _add(svg, "text", "end", x=left - 10, y=y(tick) + 4).text = f"{tick:.6g}"
+        add(svg, "line", "grid", x1=left, x2=left + width, y1=y(tick), y2=y(tick))
+        add(svg, "text", "end", x=left - 10, y=y(tick) + 4).text = f"{tick:.6g}"
     return y
 
 
 def _line(svg: Element, points: Sequence[tuple[float, float]], style: str, marker: str) -> None:
     _through(svg, "polyline", style, points)
     for x, y in points:
-        _add(svg, "circle", marker, cx=x, cy=y, r=3)
+        add(svg, "circle", marker, cx=x, cy=y, r=3)
 
 
 def _through(svg: Element, tag: str, style: str, points: Sequence[tuple[float, float]]) -> None:
-    _add(svg, tag, style).set("points", " ".join(f"{x:.1f},{y:.1f}" for x, y in points))
+    add(svg, tag, style).set("points", " ".join(f"{x:.1f},{y:.1f}" for x, y in points))
 
 
 def _ticks(low: float, high: float) -> list[float]:
@@ -136,16 +137,7 @@ def _ticks(low: float, high: float) -> list[float]:
 
 
 def _sheet(heading: str, caption: str, bottom: int, plot_width: int = WIDTH) -> Element:
-    width, height = str(LEFT + plot_width + 80), str(bottom + 36)
-    svg = Element("svg", xmlns="http://www.w3.org/2000/svg", width=width, height=height, role="img")
-    svg.set("viewBox", f"0 0 {width} {height}")
-    SubElement(svg, "title").text = heading
-    SubElement(svg, "style").text = _STYLE
-    SubElement(svg, "rect", width=width, height=height, fill="#f6f7f8")
-    _add(svg, "text", "heading", x=LEFT, y=26).text = heading
-    _add(svg, "text", "", x=LEFT, y=46).text = caption
+    svg = blank_sheet(heading, _STYLE, LEFT + plot_width + 80, bottom + 36)
+    add(svg, "text", "heading", x=LEFT, y=26).text = heading
+    add(svg, "text", "", x=LEFT, y=46).text = caption
     return svg
-
-
-def _add(svg: Element, tag: str, style: str, **places: float) -> Element:
-    return SubElement(svg, tag, {"class": style} | {key: f"{at:.1f}" for key, at in places.items()})
