@@ -115,7 +115,7 @@ def _negotiation(section: Section, with_weights: bool) -> Negotiation:
     fields, defaults = section.fields("mode", "policy", "window_s", "weights"), _DEFAULTS.negotiation
     file = fields["weights"].file() if fields["weights"].given else None
     weights = load_weights(file) if file and with_weights else None
-    policy = fields["policy"].get(_POLICY, "dqn" if file else defaults.policy)
+    policy = fields["policy"].get(_POLICY, defaults.policy)
     mode, window_s = (
         fields["mode"].get(_MODE, defaults.mode),
         fields["window_s"].get(_WINDOW_S, defaults.window_s),

@@ -1,1 +1,1 @@
-"""Local search for the flexible job shop. `smcn_twin.schedule.solve` is its only entrance."""
+"""Local search for the flexible job shop, run by `smcn_twin.schedule.solve`."""
