@@ -5,7 +5,6 @@ from collections.abc import Collection
 from datetime import datetime, tzinfo
 from pathlib import Path
 
-from smcn_twin.errors import InputError
 from smcn_twin.files.cells import plain
 from smcn_twin.files.dates import Dates, is_date
 from smcn_twin.files.place import quoted, suggestion
@@ -45,8 +44,6 @@ class OrderTable:
         columns: Columns = COLUMNS,
     ) -> None:
         self.rows = read_table(data, source, columns, products)
-        if not self.rows:
-            raise InputError(source, "", "has no rows below its header")
         self._products = {plain(name): name for name in products} | {name: name for name in products}
         self._dates = Dates((row.cells.get("due", "") for row in self.rows), this_year)
         self._lines: dict[str, int] = {}

@@ -26,8 +26,6 @@ def read_roads(path: Path) -> list[tuple[str, str, float]]:
             roads[ends] = source, target, km
         if len(roads) > MAX_ROADS:
             raise InputError(path, f"line {row.line}", f"passes the limit of {MAX_ROADS:,} roads")
-    if not roads:
-        raise InputError(path, "", "has no rows below its header")
     return list(roads.values())
 
 

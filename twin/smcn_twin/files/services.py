@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-from smcn_twin.errors import InputError
 from smcn_twin.files.place import quoted
 from smcn_twin.files.table import Columns, Row, read_table
 from smcn_twin.files.text import read_bytes
@@ -19,8 +18,6 @@ _KINDS: dict[str, Kind] = {"machine": "machine", "vehicle": "vehicle"}
 def read_services(path: Path, tree: Tree) -> dict[str, Row]:
     """Add a table to `tree`. Returns the devices that it lists, each with its first row."""
     rows = read_table(read_bytes(path), path, COLUMNS)
-    if not rows:
-        raise InputError(path, "", "has no rows below its header")
     # An export that takes the service column for numbers writes 1.0 for 1, all the way down.
     numbered = all(re.fullmatch("([0-9]+[.,]0+)?", row.text("service")) for row in rows)
     listed: dict[str, Row] = {}

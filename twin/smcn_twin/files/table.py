@@ -59,6 +59,7 @@ def read_table(data: bytes, source: object, columns: Columns, names: Iterable[st
     """The rows below the header that hold anything, from the bytes of a text file or an xlsx workbook.
 
     `source` names the file in messages. `names` that it is likely to hold help to tell its code page.
+    A table without such a row is refused.
     """
     if data.startswith(OFFICE_MARK):
         raise InputError(source, "", "is an old .xls workbook, or has a password; save it as xlsx or CSV")
@@ -79,6 +80,8 @@ def read_table(data: bytes, source: object, columns: Columns, names: Iterable[st
         for line, cells in records
         if cells != header
     }
+    if not rows:
+        raise InputError(source, "", "has no rows below its header")
     typed = (row.get(name, "") for row in rows.values() for name in columns.numeric)
     mark = _decimal_mark({text for text in typed if not isinstance(text, Number)}, delimiter)
     return [Row(source, line, cells, mark) for line, cells in rows.items()]
