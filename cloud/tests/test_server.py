@@ -117,7 +117,7 @@ def test_a_bad_tokens_file_is_refused_without_being_quoted(web, text, cause):
 @pytest.mark.parametrize("exposure", [{"listen": "0.0.0.0"}, {"listen": "::"}, {"names": ("twin.example",)}])
 def test_a_twin_that_others_can_reach_needs_both_roles(monkeypatch, exposure):
     for role, token in (("viewer", WALL), ("operator", EARLY)):
-        with pytest.raises(InputError, match=f"there is no {role} token"):
+        with pytest.raises(InputError, match=rf"there is no {role} token.*\[twin\].*\[server\]"):
             read_tokens(WebSettings(**exposure))
         monkeypatch.setenv(f"SMCN_{role.upper()}_TOKEN", token)
     assert [token.name for token in read_tokens(WebSettings(**exposure))] == ["viewer", "operator"]

@@ -81,8 +81,8 @@ def read_tokens(web: WebSettings) -> tuple[Token, ...]:
                     web.tokens_file or (f"name {web.names[0]}" if is_loopback else f"address {web.listen}"),
                     "",
                     f"there is no {role} token, and a twin that other computers can reach needs viewer and "
-                    "operator tokens; make them with `smcn secure` and set `tokens_file` under [twin], "
-                    "or set SMCN_VIEWER_TOKEN and SMCN_OPERATOR_TOKEN",
+                    "operator tokens; make them with `smcn secure` and set `tokens_file` under [twin] "
+                    "(for a market, [server]), or set SMCN_VIEWER_TOKEN and SMCN_OPERATOR_TOKEN",
                 )
     return tokens
 
