@@ -54,7 +54,7 @@ class Guard:
         # Another site can point its own name at this address, but cannot take the address as its name.
         names = (*LOCAL_NAMES, request.scope["server"][0].removeprefix("::ffff:"), *self._gate.web.names)
         if not all(found and (found[1] or found[2]) in names for found in map(_HOST.fullmatch, hosts)):
-            return 403, "the twin does not answer to this host name; list it in `names` under [twin]"
+            return 403, "this host name is not listed in `names`, under [twin] or a market's [server]"
         scheme = "https" if is_encrypted(request) else "http"
         origin = request.headers.get("origin")
         if origin is not None and origin not in [f"{scheme}://{each}" for each in hosts]:
