@@ -137,6 +137,8 @@ def test_a_table_with_an_error_places_nothing_and_names_each_row(api):
     assert (answer["placed"], api.get("/orders/a").status_code) == (0, 404)
     assert "expected a header" in upload(api, b"nothing")["detail"]
     assert api.post("/orders/import", content=bytes(5_000_001)).status_code == 413
+    many = "id,product,quantity\n" + "".join(f"n{number},plate,1\n" for number in range(10_001))
+    assert upload(api, many.encode())["detail"] == "at most 10,000 orders can be open at once"
 
 
 def test_an_upload_in_a_code_page_is_read_with_what_its_columns_show(api):

@@ -169,8 +169,8 @@ def find_booking(twin: Twin, name: str) -> Booking:
     return booking
 
 
-def check_room(mirror: Mirror) -> None:
-    if len(mirror.book.open) >= MAX_OPEN_ORDERS:
+def check_room(mirror: Mirror, new: int = 1) -> None:
+    if len(mirror.book.open) + new > MAX_OPEN_ORDERS:
         raise HTTPException(429, f"at most {MAX_OPEN_ORDERS:,} orders can be open at once")
 
 
@@ -209,4 +209,4 @@ def _view(booking: Booking, state: OrderState, reason: str | None) -> OrderView:
 
 
 def due_seconds(due: datetime | None) -> float | None:
-    return None if due is None else (due if due.tzinfo else due.replace(tzinfo=UTC)).timestamp()
+    return None if due is None else due.timestamp()

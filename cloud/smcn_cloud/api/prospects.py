@@ -56,8 +56,8 @@ class Goal(BaseModel):
             raise ValueError("at least one weight must be above 0")
         return self
 
-    def event(self) -> GoalSet:
-        return GoalSet((Kpis(**self.weights.model_dump()), Limits(**self.caps.model_dump())))
+    def terms(self) -> tuple[Kpis, Limits]:
+        return Kpis(**self.weights.model_dump()), Limits(**self.caps.model_dump())
 
 
 class GoalInForce(Goal):
@@ -116,7 +116,7 @@ def routes(twin: Twin) -> APIRouter:
     @router.put("/goal")
     async def set_goal(new: Goal) -> GoalInForce:
         """It holds across restarts, until it is deleted or the plant file's own weights or caps change."""
-        twin.record(new.event())
+        twin.record(GoalSet(new.terms()))
         return await goal()
 
     @router.delete("/goal")
@@ -139,7 +139,7 @@ def routes(twin: Twin) -> APIRouter:
 
 def _preview(prospects: Prospects, goal: Goal, pace: Pace) -> Preview:
     shop, outcomes, parts = prospects.shop, [], []
-    weights, caps = Kpis(**goal.weights.model_dump()), Limits(**goal.caps.model_dump())
+    weights, caps = goal.terms()
     products = list(islice(shop.plant.products.values(), MAX_PRODUCTS))
     for each in (shop, replace(shop, plant=replace(shop.plant, weights=weights, caps=caps))):
         pace.give_way_in_thread()

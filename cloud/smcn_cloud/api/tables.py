@@ -13,7 +13,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from msgspec import structs
 from pydantic import BaseModel, Field
 
-from smcn_cloud.api.orders import MAX_OPEN_ORDERS, listed, order_views
+from smcn_cloud.api.orders import MAX_OPEN_ORDERS, check_room, listed, order_views
 from smcn_cloud.clock import iso
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
@@ -75,8 +75,7 @@ def routes(twin: Twin) -> APIRouter:
         new = [
             o for (_, o), row in zip(read, rows, strict=True) if row.outcome == "new" and isinstance(o, Order)
         ]
-        if len(mirror.book.open) + len(new) > MAX_OPEN_ORDERS:
-            raise HTTPException(429, f"at most {MAX_OPEN_ORDERS:,} orders can be open at once")
+        check_room(mirror, len(new))
         if preview or any(row.error for row in rows):
             return Imported(rows=rows, placed=0)
         twin.record(*(OrderPlaced(order, plant.products[order.product]) for order in new))

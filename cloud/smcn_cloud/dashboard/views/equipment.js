@@ -17,7 +17,7 @@ const MAX_LISTED = 200;
 let sought = "";
 
 /**
- * In the order of the tree. A large plant lists only its systems, its troubles and the chosen branch.
+ * In the order of the tree. A large plant lists only its systems and the chosen branch.
  * @param {Vertex[]} vertices
  * @param {string | null} chosen
  */
