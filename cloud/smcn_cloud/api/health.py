@@ -133,7 +133,7 @@ def _figures(twin: Twin, gateways: Gateways, history: History) -> Iterator[Figur
     yield Figure("gateway_online", "Whether the gateway is online.", online, "gateway")
     yield Figure("vertices", "Known vertices.", statuses, "status")
     yield Figure("orders_open", "Orders that are neither done nor cancelled.", len(mirror.book.open))
-    late = mirror.appraisal.late if mirror.appraisal else ()
+    late = mirror.book.open.keys() & (mirror.appraisal.late if mirror.appraisal else ())
     yield Figure("orders_late", "Orders that the plan finishes after their due date.", len(late))
     blocked = sum(reason != NEGOTIATED for reason in mirror.plan.blocked.values())
     yield Figure("parts_blocked", "Parts that the plan does not take to their end.", blocked)

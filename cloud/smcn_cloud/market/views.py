@@ -6,9 +6,10 @@ from msgspec import to_builtins
 from pydantic import BaseModel, ConfigDict, Field
 
 from smcn_cloud.clock import iso
+from smcn_twin.files.numbers import MAX_AMOUNT
 from smcn_twin.market.tender import Tender
 
-Amount = Annotated[float, Field(ge=0, le=1e12, allow_inf_nan=False, strict=True)]
+Amount = Annotated[float, Field(ge=0, le=MAX_AMOUNT, allow_inf_nan=False, strict=True)]
 Fraction = Annotated[float, Field(ge=0, le=1, strict=True)]
 
 

@@ -84,7 +84,7 @@ class Owner:
     def decide(self, tenders: Mapping[str, Tender], now: float) -> list[Event]:
         """`tenders` are the market's latest word, by lot."""
         events = [event for booking, lot in self._lots() for event in self._follow(booking, lot, tenders)]
-        return events or list(self._put_out(now))[: self.room]
+        return events or list[Event](self._put_out(now))[: self.room]
 
     def asking(self, now: float) -> dict[str, Asking]:
         return {

@@ -40,7 +40,7 @@ async function send(sent, isPreview) {
 async function choose({ currentTarget: field }) {
   const [file] = field.files ?? [];
   if (!file) return;
-  if (file.size > MAX_MB * 2 ** 20) say(`${file.name} is larger than ${MAX_MB} MB.`, true);
+  if (file.size > MAX_MB * 1e6) say(`${file.name} is larger than ${MAX_MB} MB.`, true);
   else {
     // A copy, so that what is placed is what was previewed even if the file is saved again.
     upload = { name: file.name, bytes: new Blob([await file.arrayBuffer()]), isLoading: true };
