@@ -1,9 +1,7 @@
 """Fixtures for the real parts that tests in several directories need."""
 
-import compileall
 import fcntl
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +10,8 @@ import pytest
 
 from smcn_hil.broker import embedded_broker, find_program, mosquitto
 
+# The tests start hundreds of processes, which should neither compile every module nor spin idle threads.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 ROOT = Path(__file__).parent
@@ -25,12 +25,7 @@ KERNELS = (
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
-    """Compile once, rather than in each worker and in each process that it starts.
-
-    That goes for bytecode too, which is not kept under PYTHONDONTWRITEBYTECODE.
-    """
-    for package in (ROOT / "smcn", *ROOT.glob("*/smcn_*")):
-        compileall.compile_dir(package, quiet=1, rx=re.compile("/tests/"))
+    """Compile the kernels once, rather than in each worker and in each process that it starts."""
     for process in [subprocess.Popen([sys.executable, "-c", code]) for code in KERNELS]:
         process.wait()
 

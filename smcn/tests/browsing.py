@@ -39,18 +39,29 @@ def guarded(browser, tmp_path_factory):
             yield started
 
 
-@pytest.fixture
-def page(browser):
-    """A test fails on any console error that holds none of `page.expected`, and on any request elsewhere."""
-    page = browser.new_page(
+@pytest.fixture(scope="module")
+def window(browser):
+    """Opening one costs more than most tests do. A blank tab keeps it open."""
+    context = browser.new_context(
         viewport={"width": 1440, "height": 860}, timezone_id="Asia/Tokyo", reduced_motion="reduce"
     )
+    context.new_page()
+    return context
+
+
+@pytest.fixture
+def page(window):
+    """A test fails on any console error that holds none of `page.expected`, and on any request elsewhere."""
+    page = window.new_page()
     errors, page.expected, page.asked = [], [], []
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
     page.on("pageerror", lambda error: errors.append(error.stack))
     page.on("request", lambda request: page.asked.append(request.url))
     yield page
+    if page.url.startswith("http"):
+        page.evaluate("localStorage.clear()")
     page.close()
+    window.clear_cookies()
     assert [error for error in errors if not any(text in error for text in page.expected)] == []
     assert [url for url in page.asked if not url.startswith(("http://127.0.0.1:", "data:"))] == []
 

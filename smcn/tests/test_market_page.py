@@ -12,7 +12,8 @@ from smcn.tests.browsing import button, link, panel
 from smcn.tests.running import Api, running
 from smcn.tests.trading import SPEED, copy_example, wait_for_providers
 
-browser, page = browsing.browser, browsing.page
+browser = browsing.browser
+page, window = browsing.page, browsing.window
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 

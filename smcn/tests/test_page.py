@@ -16,7 +16,8 @@ from smcn.tests.browsing import button, link, panel, proxied, vertex
 from smcn.tests.running import demo
 from smcn_hil.proxy import Proxy
 
-api, browser, guarded, page = browsing.api, browsing.browser, browsing.guarded, browsing.page
+api, browser, guarded = browsing.api, browsing.browser, browsing.guarded
+page, window = browsing.page, browsing.window
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 VIEWS = {

@@ -140,7 +140,7 @@ async def test_depth_age_and_drops_reach_the_twin_and_values_go_before_records(r
     for _ in range(30):
         edge.count(4000, at_once=100)
         edge.gateway._devices.batches.flush()
-    await until(lambda: edge.health.outbox.age_s >= 1)
+    await until(lambda: edge.health.outbox.age_s >= 1 and not cloud.sessions)
     before = edge.health.outbox
     edge.proxy.delay_s = 0.05
     edge.proxy.mend()
