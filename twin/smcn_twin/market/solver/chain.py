@@ -148,22 +148,31 @@ def shortest(chain: Chain, directions: Floats) -> tuple[Floats, Ints, Floats]:
     Gives that sum from each stop onward, as [direction, stop], the route from the origin, and its totals.
     The sum is infinite where no road leads on, and the route of such an origin means nothing.
     """
-    start, stops, rates, _, _ = chain
-    count, legs = len(directions), len(rates)
+    start, stops, rates, offset, all_km = chain
+    count, legs, has_negative = len(directions), len(rates), False
+    for k in range(count):
+        has_negative |= min(directions[k, TIME], directions[k, COST]) < 0
     to_go = np.full((count, len(stops)), np.inf)
     routes, totals = np.zeros((count, legs, 2), np.int64), np.empty((count, 3))
     for k in range(count):
         to_go[k, -1] = 0.0
     for leg in range(legs - 1, -1, -1):
-        km = leg_km(chain, leg)
+        km, longest = leg_km(chain, leg), 0.0
+        for at in range(offset[leg], offset[leg + 1] if has_negative else 0):
+            longest = all_km[at] if all_km[at] > longest else longest
         for k in range(count):
-            least = to_go[k, start[leg] : start[leg + 1]]
-            for way in range(km.shape[0]):
-                for head in range(km.shape[1]):
+            least, worst = to_go[k, start[leg] : start[leg + 1]], np.inf
+            for head in range(km.shape[1]):
+                for way in range(km.shape[0]):
                     per_km, rest = _arc(stops, rates, directions, to_go, k, leg, way, start[leg + 1] + head)
+                    # Most bids are no gain to any tail, however near it is.
+                    if min(0.0, longest * per_km) + rest >= worst:
+                        continue
+                    worst = -np.inf
                     for tail in range(len(least)):
                         value = km[way, head, tail] * per_km + rest
                         least[tail] = value if value < least[tail] else least[tail]
+                        worst = least[tail] if least[tail] > worst else worst
     for leg in range(legs):
         km = leg_km(chain, leg)
         for k in range(count):
