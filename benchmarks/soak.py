@@ -64,8 +64,10 @@ def soak(
     while (now_s := time.monotonic() - began) < 60 * minutes:
         faults.tick(now_s)
         customers.top_up()
+        # A slow turn stands for all the ticks that it took, so a third of the samples is a third of the run.
         for name, process in processes.items():
-            samples_mb[name].append(process.memory_info().rss / 1e6)
+            ticks = int(now_s / TICK_S) + 1 - len(samples_mb[name])
+            samples_mb[name] += [process.memory_info().rss / 1e6] * ticks
         if now_s >= 60 * minute:
             sizes = " ".join(f"{each[-1]:.1f}" for each in samples_mb.values())
             print(f"{minute} min: {len(customers.placed)} orders; MB: {sizes}", flush=True)
