@@ -19,7 +19,7 @@ from typing import NamedTuple
 import psutil
 from asyncua import ua
 from asyncua.server.server import Server
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.report import Row, conclude
@@ -27,8 +27,8 @@ from benchmarks.rig import wait_until
 from smcn_hil.broker import embedded_broker, free_port
 from smcn_hil.process import SMCN, child
 from smcn_twin.files.address import broker_address
-from smcn_wire.payload import decode
-from smcn_wire.vocabulary import HostState, state_topic, to_json
+from smcn_wire.payload import DataType, Metric, Payload, decode, encode, wall_ms
+from smcn_wire.vocabulary import BATCH, BATCH_ACK, HostState, sparkplug_topic, state_topic, to_json
 
 VARIABLES = 1000
 PUBLISH_MS = 20
@@ -36,6 +36,7 @@ TICK_S = 0.007
 """Between the server's bursts. It does not divide the publishing interval, so no phase is favoured."""
 RUN_S = 5.0
 ROUNDS = 3
+ANSWER_S = 0.1
 NAMESPACE = "urn:smcn:benchmark"
 
 BARE = """
@@ -95,12 +96,20 @@ async def serve(url: str, per_s: int) -> None:
 
 @contextlib.contextmanager
 def listening(broker: str) -> Iterator[list[tuple[float, str, bytes]]]:
-    """Messages are decoded only afterwards. It also stands in for the twin, for which a gateway waits."""
+    """Most messages are decoded only afterwards. It stands in for the twin, whose answers a gateway needs."""
     heard: list[tuple[float, str, bytes]] = []
     client = Client(CallbackAPIVersion.VERSION2)
-    client.on_message = lambda _, __, message: heard.append(
-        (time.monotonic(), message.topic, bytes(message.payload))
-    )
+    answered_at = 0.0
+
+    def hear(_client: Client, _data: object, message: MQTTMessage) -> None:
+        nonlocal answered_at
+        heard.append((now := time.monotonic(), message.topic, bytes(message.payload)))
+        if now - answered_at >= ANSWER_S and not message.topic.startswith("bare/"):
+            answered_at, batch = now, decode(message.payload).values().get(BATCH)
+            answer = Metric(BATCH_ACK, DataType.STRING, to_json([[0, batch or 0]]))
+            client.publish(sparkplug_topic("shop", "NCMD", "g1"), encode(Payload(wall_ms(), (answer,))))
+
+    client.on_message = hear
     client.connect(*broker_address(broker))
     client.subscribe([("spBv1.0/shop/DDATA/#", 0), ("bare/#", 0)])
     client.publish(state_topic("shop"), to_json(HostState(True, 1)), qos=1, retain=True)
