@@ -105,7 +105,7 @@ def listening(broker: str) -> Iterator[list[tuple[float, str, bytes]]]:
         nonlocal answered_at
         heard.append((now := time.monotonic(), message.topic, bytes(message.payload)))
         if now - answered_at >= ANSWER_S and not message.topic.startswith("bare/"):
-            answered_at, batch = now, decode(message.payload).values().get(BATCH)
+            answered_at, batch = now, decode(heard[-1][2]).values().get(BATCH)
             answer = Metric(BATCH_ACK, DataType.STRING, to_json([[0, batch or 0]]))
             client.publish(sparkplug_topic("shop", "NCMD", "g1"), encode(Payload(wall_ms(), (answer,))))
 
