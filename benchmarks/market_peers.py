@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array, vstack
 
-from smcn_twin.configure.problem import Floats
+from smcn_twin.arrays import Floats
 from smcn_twin.market.model import Choice, Problem
 
 PARTICLES, FLIGHTS = 100, 200

@@ -10,7 +10,8 @@ from smcn.scheduling.request import File, incident_of, open_plan, open_shop
 from smcn.scheduling.runners import cluster_runner, local_runner
 from smcn.scheduling.study import Case, Mode, Setting, Study, joint_trials, poisson_trials, summary
 from smcn_twin.errors import InputError
-from smcn_twin.schedule.problem import Goal, Solver, Stop
+from smcn_twin.model.plant import Goal
+from smcn_twin.schedule.problem import Solver, Stop
 from smcn_twin.schedule.recovery.strategies import Strategy
 from smcn_twin.schedule.timetable import Name, Recovery, Timetable
 

@@ -16,7 +16,7 @@ from smcn_twin.files.fjs import load_fjs
 from smcn_twin.files.orders import load_orders
 from smcn_twin.files.plant import is_toml, load_plant
 from smcn_twin.files.timetable import load_timetable
-from smcn_twin.schedule.problem import Goal
+from smcn_twin.model.plant import Goal
 from smcn_twin.schedule.recovery.strategies import Strategy
 from smcn_twin.schedule.timetable import Name, Timetable
 

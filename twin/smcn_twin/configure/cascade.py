@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.configure.goal import NOTHING, SCORE, Goal, Total, merit, plus, price_rows, total_of
-from smcn_twin.configure.problem import Floats, Ints
 from smcn_twin.configure.search import Menu, search
 from smcn_twin.kernel import kernel
 

@@ -7,7 +7,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from smcn_twin.configure.problem import Ints, Problem, Scale
+from smcn_twin.arrays import Ints
+from smcn_twin.configure.problem import Problem, Scale
 from smcn_twin.model.plant import Plant, Vertex
 
 Mask = NDArray[np.bool_]

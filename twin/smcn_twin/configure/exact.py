@@ -4,7 +4,8 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array, hstack
 
-from smcn_twin.configure.problem import CAP_TOLERANCE, Floats, Ints, Problem, Solution, bounds
+from smcn_twin.arrays import Floats, Ints
+from smcn_twin.configure.problem import CAP_TOLERANCE, Problem, Solution, bounds
 from smcn_twin.model.plant import Kpis
 
 PROVED_ROWS = 2000

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcn_twin.configure.problem import Floats, Ints
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.kernel import kernel
 
 SCORE = 4

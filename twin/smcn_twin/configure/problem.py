@@ -10,20 +10,6 @@ from msgspec.structs import astuple, replace
 from smcn_twin.arrays import Floats, Ints
 from smcn_twin.model.plant import Kpis, Limits, Service
 
-__all__ = [
-    "CAP_TOLERANCE",
-    "NO_LIMITS",
-    "TARGET_PENALTY",
-    "Floats",
-    "Ints",
-    "Problem",
-    "Scale",
-    "Solution",
-    "Solver",
-    "Stop",
-    "bounds",
-]
-
 Solver = Literal["atc", "pso", "exact"]
 Stop = Literal["optimal", "converged", "iterations", "infeasible"]
 

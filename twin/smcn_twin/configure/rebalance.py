@@ -6,9 +6,9 @@ change in several groups at once can mend that.
 
 import numpy as np
 
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.configure.cascade import TOLERANCE, Tree
 from smcn_twin.configure.goal import NOTHING, SCORE, Goal, Total, merit, plus, price_rows, total_of
-from smcn_twin.configure.problem import Floats, Ints
 from smcn_twin.configure.search import Menu, search
 from smcn_twin.kernel import kernel
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.configure.goal import SCORE, Goal, Total, merit, plus, total_of
-from smcn_twin.configure.problem import Floats, Ints
 from smcn_twin.kernel import kernel
 
 HANDFUL = 4096

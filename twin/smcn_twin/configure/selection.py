@@ -6,8 +6,9 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from smcn_twin.arrays import Ints
 from smcn_twin.configure.catalogue import Catalogue, Choice
-from smcn_twin.configure.problem import NO_LIMITS, Ints, Problem, Solution, Solver
+from smcn_twin.configure.problem import NO_LIMITS, Problem, Solution, Solver
 from smcn_twin.configure.solve import solve
 from smcn_twin.model.plan import Scope
 from smcn_twin.model.plant import Plant

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.configure.cascade import Tree, cascade, swarm_group
 from smcn_twin.configure.goal import SCORE, Four, Goal
-from smcn_twin.configure.problem import CAP_TOLERANCE, Floats, Ints, Problem, Scale, Solution, Solver, bounds
+from smcn_twin.configure.problem import CAP_TOLERANCE, Problem, Scale, Solution, Solver, bounds
 from smcn_twin.configure.rebalance import rebalance
 from smcn_twin.kernel import kernel
 from smcn_twin.model.plant import DEFAULT_WEIGHTS, Limits

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from msgspec.structs import replace
 
-from smcn_twin.configure.problem import Ints
+from smcn_twin.arrays import Ints
 from smcn_twin.market import figures, refusals
 from smcn_twin.market.model import Bid, Carrier, Choice, Haul, Problem, Refusal, Terms, Totals
 from smcn_twin.market.solver.aim import Aim

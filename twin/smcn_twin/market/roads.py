@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from smcn_twin.configure.problem import Floats
+from smcn_twin.arrays import Floats
 
 
 class Distances(dict[str, dict[str, float]]):

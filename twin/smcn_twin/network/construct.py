@@ -6,9 +6,9 @@ from heapq import heappop, heappush, heapreplace
 
 import numpy as np
 
+from smcn_twin.arrays import Ints
 from smcn_twin.network.problem import PRIORITIES, Tables
 from smcn_twin.network.routes import hop_ns
-from smcn_twin.schedule.problem import Ints
 
 Hops = list[tuple[int, int]]
 """The channel and the time of each."""

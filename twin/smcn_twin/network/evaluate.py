@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smcn_twin.arrays import Ints
 from smcn_twin.network.problem import HOLD, OPTION, PRIORITY, RANK, Tables
 from smcn_twin.network.routes import hop_ns
-from smcn_twin.schedule.problem import Ints
 from smcn_twin.schedule.search.bare import bare_kernel, inlined
 
 READY, START, END, ARRIVAL = range(4)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.configure.repertoire import Repertoire
 from smcn_twin.errors import InputError
 from smcn_twin.model.network import Path
@@ -13,7 +14,6 @@ from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Plant
 from smcn_twin.network.routes import NS, Routes
 from smcn_twin.network.stages import Stage, narrowed, stages_of
-from smcn_twin.schedule.problem import Floats, Ints
 
 MAX_OPERATIONS = 5_000
 MAX_MACHINES = 1_000

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.kernel import kernel
-from smcn_twin.schedule.problem import Floats, Ints, Problem, Schedule
+from smcn_twin.schedule.problem import Problem, Schedule
 
 
 class Routes(NamedTuple):

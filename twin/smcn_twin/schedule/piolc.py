@@ -26,9 +26,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.kernel import kernel
 from smcn_twin.schedule.decode import Routes, decode, routes_of, schedule_of
-from smcn_twin.schedule.problem import Floats, Ints, Problem, Schedule, Stop
+from smcn_twin.schedule.problem import Problem, Schedule, Stop
 
 PIGEONS = 100
 GENERATIONS = 1000

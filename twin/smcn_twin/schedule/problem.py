@@ -7,8 +7,6 @@ from msgspec import Struct
 from smcn_twin.arrays import Floats, Ints
 from smcn_twin.model.plant import Goal
 
-__all__ = ["Floats", "Goal", "Ints", "Problem", "Schedule", "Solver", "Stop"]
-
 Solver = Literal["tabu", "piolc"]
 
 

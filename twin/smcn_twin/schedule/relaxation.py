@@ -7,6 +7,7 @@ from statistics import fmean
 
 import numpy as np
 
+from smcn_twin.arrays import Floats
 from smcn_twin.configure.problem import NO_LIMITS
 from smcn_twin.configure.repertoire import Repertoire
 from smcn_twin.model.ids import WAREHOUSE
@@ -14,7 +15,7 @@ from smcn_twin.model.itinerary import Use
 from smcn_twin.model.plan import Operation, Plan
 from smcn_twin.model.shop import Demand, Shop
 from smcn_twin.schedule.merit import deadline
-from smcn_twin.schedule.problem import Floats, Problem, Schedule
+from smcn_twin.schedule.problem import Problem, Schedule
 
 
 class Relaxation:

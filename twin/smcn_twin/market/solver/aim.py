@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from smcn_twin.configure.problem import Floats, Ints
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.kernel import kernel
 from smcn_twin.market.solver.chain import COST, LOSS, TIME
 

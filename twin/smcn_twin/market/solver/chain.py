@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcn_twin.configure.problem import Floats, Ints
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.kernel import kernel
 from smcn_twin.market.figures import HUGE, NOTHING, Figures, of_bid, of_km
 from smcn_twin.market.model import Bid, Carrier, Problem

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from smcn_twin.configure.problem import Floats
+from smcn_twin.arrays import Floats
 from smcn_twin.kernel import kernel
 from smcn_twin.market.solver.aim import Aim, surcharge, to_beat
 from smcn_twin.market.solver.chain import COST, LOSS, TIME

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcn_twin.configure.problem import Floats, Ints
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.market.solver.aim import INFEASIBLE, Aim, adopt
 from smcn_twin.market.solver.chain import LOSS, Chain, shortest
 from smcn_twin.market.solver.labels import sweep

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smcn_twin.configure.problem import Floats, Ints
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.configure.search import INERTIA, PULL
 from smcn_twin.kernel import kernel
 from smcn_twin.market.solver.aim import Aim, merit

@@ -8,9 +8,10 @@ from typing import Literal, NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
+from smcn_twin.arrays import Ints
 from smcn_twin.model.plan import Repair
 from smcn_twin.schedule.decode import routes_of, schedule_of
-from smcn_twin.schedule.problem import Ints, Problem, Schedule, Stop
+from smcn_twin.schedule.problem import Problem, Schedule, Stop
 from smcn_twin.schedule.recovery.remainder import Remainder, StrandedError
 from smcn_twin.schedule.recovery.settle import sequence_of, settle
 from smcn_twin.schedule.resilience import repair_plans

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcn_twin.schedule.problem import Ints
+from smcn_twin.arrays import Ints
 from smcn_twin.schedule.search.agenda import Agenda, Floor, copy_agenda, run_agenda
 from smcn_twin.schedule.search.bare import bare_kernel
 from smcn_twin.schedule.search.chance import Dice, uniform

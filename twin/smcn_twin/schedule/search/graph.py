@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smcn_twin.schedule.problem import Floats, Problem
+from smcn_twin.arrays import Floats
+from smcn_twin.schedule.problem import Problem
 
 Indices = NDArray[np.uint32]
 """Unsigned, which spares each look-up the test for a negative index."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcn_twin.schedule.problem import Floats, Ints
+from smcn_twin.arrays import Floats, Ints
 from smcn_twin.schedule.search.bare import bare_kernel, inlined, signed
 from smcn_twin.schedule.search.chance import Dice, uniform
 from smcn_twin.schedule.search.graph import Indices, Plan, Shop

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from smcn_twin.schedule.problem import Ints, Problem
+from smcn_twin.arrays import Ints
+from smcn_twin.schedule.problem import Problem
 from smcn_twin.schedule.search.agenda import agenda_of, floor_of
 from smcn_twin.schedule.search.anneal import Cooling, anneal
 from smcn_twin.schedule.search.bound import Bound
