@@ -44,9 +44,8 @@ def routes(twin: Twin, member: Member) -> APIRouter:
             raise HTTPException(409, f"the parts of order {id!r} {cause}")
         for lot in out:
             request = replace(lot.request, terms=replace(lot.request.terms, **terms))
-            events += [Tendered(id, replace(lot, request=request, away={}, tender=None))] * (
-                request != lot.request
-            )
+            if request != lot.request:
+                events.append(Tendered(id, replace(lot, request=request, away={}, tender=None)))
         twin.record(*events)
         return _view(member, booking)
 

@@ -9,7 +9,7 @@ from smcn_twin.market import figures
 from smcn_twin.market.choose import choose
 from smcn_twin.market.figures import NOTHING, Figures
 from smcn_twin.market.model import Bid, Choice, Problem, Refusal, Standing, Terms, Totals, Weights
-from smcn_twin.market.wording import apart, duration, number, percent
+from smcn_twin.market.wording import apart, duration, listed, number, percent
 
 _TIE = 1e-9
 
@@ -162,15 +162,11 @@ class _Step:
             change, size, bad, good, by = rows[figure]
             if abs(change) > _TIE * size:
                 (worse if change > 0 else better).append(f"{bad if change > 0 else good} {by}")
-        return _listed(worse), _listed(better)
+        return listed(worse), listed(better)
 
 
 def _clause(sentence: str) -> str:
     return sentence[:1].lower() + sentence[1:]
-
-
-def _listed(phrases: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(phrases[:-1]), *phrases[-1:])))
 
 
 def _weighed(opening: str, deciding: str, against: str) -> str:

@@ -8,6 +8,8 @@ from smcn_twin.dispatch.net import Board
 from smcn_twin.market.model import Amount, Fraction
 from smcn_twin.market.tender import Name, Quantity, Request, Tender
 
+PLATFORM = "@market"
+"""Its name in the contract net, which no site can have."""
 HEARTBEAT_S = 1.0
 """Both ends repeat themselves this often, so any message may be lost."""
 ABSENT_S = 3.5

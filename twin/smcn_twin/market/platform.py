@@ -16,7 +16,16 @@ from smcn_twin.dispatch.net import Board, Party
 from smcn_twin.market.auction import Auction, quote_of
 from smcn_twin.market.course import Course
 from smcn_twin.market.members import Members, Reputations
-from smcn_twin.market.messages import HEARTBEAT_S, TENDERS_AT_ONCE, Asking, FromMarket, FromTwin, Quote, Work
+from smcn_twin.market.messages import (
+    HEARTBEAT_S,
+    PLATFORM,
+    TENDERS_AT_ONCE,
+    Asking,
+    FromMarket,
+    FromTwin,
+    Quote,
+    Work,
+)
 from smcn_twin.market.settings import Market
 from smcn_twin.market.tender import Job, Request, Tender
 
@@ -41,8 +50,7 @@ class Platform:
         self.members, self.reputations = Members(market), Reputations(market, earned)
         self.open = {tender.id: tender for tender in tenders}
         self._stored, self._changed = stored, dict[str, Tender]()
-        # No site can have this name.
-        self._party = Party[Work, Quote]("@market", run)
+        self._party = Party[Work, Quote](PLATFORM, run)
         self._auction: Auction | None = None
         self._barred = defaultdict[str, set[str]](set)
         self._retry_s: dict[str, float] = {}

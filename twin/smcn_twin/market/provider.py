@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from smcn_twin.dispatch.net import Award, Party
 from smcn_twin.market.capacity import Capacity
-from smcn_twin.market.messages import FromMarket, Offer, Progress, Quote, Work, order_of
+from smcn_twin.market.messages import PLATFORM, FromMarket, Offer, Progress, Quote, Work, order_of
 from smcn_twin.market.quoting import product_of
 from smcn_twin.market.settings import Trade
 from smcn_twin.mirror.book import Booking
@@ -61,7 +61,7 @@ class Provider:
 
     def decide(self, said: FromMarket, now: float) -> Iterator[OrderPlaced | OrderCancelled]:
         party, awards = self.party, said.board.awards
-        party.boards["@market"] = said.board
+        party.boards[PLATFORM] = said.board
         party.answer_awards(lambda call, award: call in said.accepted or self.can_do(award.task))
         before = self._troubled
         self._troubled = {c: before.get(c, now) for c in awards if self._is_troubled(c, awards[c], now)}

@@ -5,9 +5,10 @@ from statistics import fmean
 
 from msgspec.structs import replace
 
+from smcn_twin.files.numbers import MAX_AMOUNT
 from smcn_twin.market.messages import Offer, Quote, Work
 from smcn_twin.mirror.lots import MARKET_PRODUCT
-from smcn_twin.model.part import Part
+from smcn_twin.model.part import Part, part_id
 from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.plant import Product, Step
 from smcn_twin.model.shop import Demand, Shop
@@ -25,7 +26,7 @@ def quote(shop: Shop, plan: Plan, backlog_s: float, work: Work, offer: Offer) ->
     """None if the shop cannot finish it. `backlog_s` is the wait for work that is not in the plan yet."""
     tickets = count(max((abs(demand.part.ticket) for demand in shop.demands), default=0) + 1)
     product, size = product_of(work), min(work.quantity, SAMPLE)
-    parts = [Part(f"bid.{n + 1}", next(tickets)) for n in range(size)]
+    parts = [Part(part_id("bid", n + 1), next(tickets)) for n in range(size)]
     fuller = replace(
         shop, demands=(*shop.demands, *(Demand(p, product, shop.now, entered=shop.now) for p in parts))
     )
@@ -46,4 +47,4 @@ def quote(shop: Shop, plan: Plan, backlog_s: float, work: Work, offer: Offer) ->
 
 
 def _amount(value: float) -> float:
-    return round(min(max(0.0, value), 1e12), 3)
+    return round(min(max(0.0, value), MAX_AMOUNT), 3)

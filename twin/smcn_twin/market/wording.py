@@ -38,4 +38,8 @@ def some_of(places: Iterable[str], most: int = 4) -> str:
     names = sorted(set(places))
     if len(names) > most:
         names[most - 1 :] = [f"{len(names) - most + 1} other places"]
-    return " or ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+    return listed(names, "or")
+
+
+def listed(phrases: list[str], last_word: str = "and") -> str:
+    return f" {last_word} ".join(filter(None, (", ".join(phrases[:-1]), *phrases[-1:])))
