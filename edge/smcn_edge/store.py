@@ -27,13 +27,14 @@ class Store:
         self.spool = spool = Spool(directory, quota_mb)
         self._gateway, disk = gateway, spool.disk
         self._saved_command: Command | None = None
-        if spool.saved.get("gateway", gateway) != gateway:
+        saved, self._rebuilds = spool.saved, 0
+        if saved.get("gateway", gateway) != gateway:
             self.close()
-            cause = f"belongs to gateway {spool.saved['gateway']}; give each its own state directory"
+            cause = f"belongs to gateway {saved['gateway']}; give each its own state directory"
             raise InputError(disk.path, "", cause)
         try:
-            self._load(spool.saved)
-            if disk.rebuilds and not spool.saved.keys() >= {"last", "first_batch"}:
+            self._load(saved)
+            if disk.rebuilds and not saved.keys() >= {"last", "first_batch"}:
                 # Numbers that the twin has seen in this life could be used again.
                 self._load({})
         except (msgspec.DecodeError, KeyError, TypeError, ValueError) as error:
@@ -49,9 +50,9 @@ class Store:
     def commit(self, reports: Iterable[Report]) -> None:
         """Store the reports together with the state that they describe."""
         spool = self.spool
-        if spool.needs_recount:
-            spool.recount()
-            self._saved_command = None
+        if self._rebuilds != spool.disk.rebuilds:
+            # The new file may lack anything, so the whole state is written again.
+            self._rebuilds, self._saved_command = spool.disk.rebuilds, None
         taken, self.memory.local_orders = self.memory.local_orders, {}
         state: dict[str, object] = {
             "gateway": self._gateway,
@@ -69,7 +70,7 @@ class Store:
             reports, state, {f"order/{name}": msgspec.json.encode(each) for name, each in taken.items()}
         )
         self._saved_command = command
-        if spool.needs_recount:
+        if self._rebuilds != spool.disk.rebuilds:
             self.commit([])
 
     def obey(self, command: Command) -> None:

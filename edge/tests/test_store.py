@@ -131,3 +131,22 @@ def test_a_state_that_cannot_be_read_starts_a_new_life_and_keeps_the_records(tmp
             5000,
         )
         assert "its state cannot be read" in troubles(store)[0]
+
+
+def test_what_damage_took_is_counted_even_if_the_twin_acknowledges_before_the_next_commit(tmp_path):
+    life, path = filled(tmp_path), tmp_path / "gateway.sqlite"
+    stored = path.read_bytes()
+    for place in (stored.rindex(b'"m900"'), stored.rindex(b"d\n" + bytes(300)) - 40_000):
+        scribble(path, place // 4096, random.Random(1))
+    with closing(Store(tmp_path, "g")) as store:
+        spool = store.spool
+        assert spool.disk.rebuilds == 0
+        records, batches = len(spool.records(1, 2000)), len(spool.batches(0, 10**9))
+        spool.acknowledge(2000)
+        spool.forget_batches([(1, 500)])
+        store.commit([])
+    assert (records < 2000, batches < 500) == (True, True)
+    with closing(Store(tmp_path, "g")) as store:
+        counts = store.spool.counts
+        assert (counts.dropped, counts.dropped_values) == (2000 - records, 10 * (500 - batches))
+        assert store.memory.life == life

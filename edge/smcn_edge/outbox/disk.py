@@ -47,6 +47,7 @@ class Disk:
         self.is_full = False
         self.rebuilds = 0
         """How often a damaged file has been replaced by what could be read of it."""
+        self.on_rebuilt: Callable[[], None] = lambda: None
         self._quota_mb, self._on_trouble = quota_mb, on_trouble
         self._complain_at = 0.0
         self._lock = lock_state(self.path)
@@ -100,6 +101,7 @@ class Disk:
         self._database.close()
         self._file.close()
         self._replace(cause)
+        self.on_rebuilt()
 
     def close(self) -> None:
         """SQLite deletes its log. A second name keeps that room for the next start."""

@@ -70,11 +70,7 @@ class Spool:
             self.disk.read("SELECT key, value FROM state WHERE key NOT LIKE '/%'")
         )
         """The state, as the file has it. What is filed stands beside it, under keys that start with /."""
-        self._rebuilds, self._is_dropping = 0, False
-
-    @property
-    def needs_recount(self) -> bool:
-        return self._rebuilds != self.disk.rebuilds
+        self._is_dropping = False
 
     def resume(self, saved: dict[str, Any]) -> None:
         self.counts = msgspec.convert(saved, Counts)
@@ -84,6 +80,9 @@ class Spool:
             msgspec.json.decode(saved.get("boot", "null"), type=Boot | None),
         )
         self._saved_began_ms = self.stamps.latest.began_ms
+        self.disk.on_rebuilt = self._recount
+        if self.disk.rebuilds:
+            self._recount()
 
     def append(self, reports: Iterable[Report], state: dict[str, object], filed: dict[str, bytes]) -> None:
         """In one transaction with the state that they describe. Does nothing if nothing is new.
@@ -175,9 +174,9 @@ class Spool:
         stamps += (row.made_ms for row in self.batches(0, 1))
         return max(map(self.stamps.age_ms, stamps), default=0)
 
-    def recount(self) -> None:
-        """After a rebuild the file may lack anything, so the whole state must be written again."""
-        self._rebuilds, self.saved = self.disk.rebuilds, {}
+    def _recount(self) -> None:
+        """At once after a rebuild, since the next acknowledgement would hide what the file has lost."""
+        self.saved = {}
         ((values, newest),) = self.disk.read("SELECT total(size), coalesce(max(number), 0) FROM batches")
         ((first, last),) = self.disk.read("SELECT min(number), coalesce(max(number), 0) FROM outbox")
         counts = self.counts
