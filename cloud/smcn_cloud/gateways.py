@@ -8,6 +8,7 @@ from smcn_cloud.commands import Commands
 from smcn_cloud.history.service import History
 from smcn_cloud.records import MAX_NUMBER, Session
 from smcn_cloud.twin import Twin, Write
+from smcn_twin.mirror.equipment import Gateway
 from smcn_twin.mirror.events import GatewaySeen
 from smcn_twin.model.ids import id_fault
 from smcn_twin.model.ranges import Ranges
@@ -38,10 +39,15 @@ class Gateways:
     @property
     def is_settling(self) -> bool:
         """Whether gateways that the journal knows as online may be about to say what they did meanwhile."""
-        return time.monotonic() < self._grace_ends and any(
-            gateway.online and not (name in self.sessions and self.sessions[name].is_current)
-            for name, gateway in self._twin.mirror.equipment.gateways.items()
-        )
+        return any(gateway.online for gateway in self._awaited())
+
+    @property
+    def sees_shop(self) -> bool:
+        """Whether a machine that seems to be away really is.
+
+        A twin that is cut off loses all its gateways, and they return a moment after it does.
+        """
+        return self.is_connected and not self._awaited()
 
     def readings(self, device: str) -> Mapping[str, Metric]:
         gateway = self._twin.mirror.equipment.owners.get(device, "")
@@ -77,6 +83,14 @@ class Gateways:
             with self._twin.writing() as write:
                 for name in self._twin.mirror.equipment.gateways.keys() - self.sessions.keys():
                     self._lose(name, write)
+
+    def _awaited(self) -> list[Gateway]:
+        known = self._twin.mirror.equipment.gateways if time.monotonic() < self._grace_ends else {}
+        return [
+            gateway
+            for name, gateway in known.items()
+            if not (name in self.sessions and self.sessions[name].is_current)
+        ]
 
     def _take(self, update: Update, write: Write) -> None:
         name, history = update.node, self._history

@@ -4,12 +4,13 @@ import asyncio
 import json
 import sqlite3
 import subprocess
+import time
 from unittest.mock import Mock
 
 import pytest
 from msgspec.structs import replace
 
-from smcn_cloud.gateways import Gateways
+from smcn_cloud.gateways import GRACE_S, Gateways
 from smcn_cloud.journal import Journal
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
@@ -116,6 +117,26 @@ def test_a_restarted_twin_knows_what_it_has_but_a_new_life_counts_from_one(rig, 
     again.records(1)
     assert (again.stored(), again.gateways.is_settling) == ([1, 2, 3, 1], False)
     again.journal.close()
+
+
+def test_after_a_long_break_the_shop_is_in_doubt_until_its_gateways_are_back_or_overdue(rig, monkeypatch):
+    gateways, clock = rig.gateways, Mock(return_value=time.monotonic())
+    monkeypatch.setattr("smcn_cloud.gateways.time", Mock(monotonic=clock))
+    rig.birth(last=1)
+    rig.records(1)
+    assert gateways.sees_shop
+    for is_back in (True, False):
+        gateways.connected(False)
+        clock.return_value += 60
+        gateways.tick()
+        assert (rig.status, gateways.sees_shop) == ("unreachable", False)
+        gateways.connected(True)
+        assert not gateways.sees_shop
+        if is_back:
+            rig.birth(last=1)
+        else:
+            clock.return_value += GRACE_S
+        assert (rig.status, gateways.sees_shop) == ("online" if is_back else "unreachable", True)
 
 
 def test_dropped_and_unreadable_records_do_not_stop_the_rest(rig):

@@ -136,6 +136,8 @@ def test_a_platform_killed_between_award_and_acceptance_loses_nothing_and_awards
             with platform(tmp_path) as market:
                 assert market.read(f"/orders/{name}") == before
                 for api in bidders.values():
+                    # The winner may then hear of its award before it has heard from its gateway again.
+                    api.wait_for_status("grinder1", "unreachable")
                     api.act("/rig/twin/mend")
                 north.finish()
                 assert [(each["id"], each["made"]) for each in market.read(f"/orders/{name}")["jobs"]] == [

@@ -80,7 +80,7 @@ class Member:
                     await self._news.wait()
             self._news.clear()
             # A twin that cannot see its shop, or has not been granted its site, neither decides nor promises.
-            if not self._gateways.is_connected or self._gateways.is_settling:
+            if not self._gateways.sees_shop:
                 continue
             said, now = self._said, twin.clock.now()
             twin.record(*owner.decide(said.tenders if said else {}, now))
