@@ -1,6 +1,7 @@
 """Fixtures for the real parts that tests in several directories need."""
 
 import fcntl
+import gc
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from smcn_hil.broker import embedded_broker, find_program, mosquitto
 # The tests start hundreds of processes, which should neither compile every module nor spin idle threads.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(20_000)
 
 ROOT = Path(__file__).parent
 KERNELS = (
@@ -21,6 +23,12 @@ KERNELS = (
     "from smcn_twin.market import choose; choose.warm_up()",
     "from smcn_twin.network import plan; plan.warm_up()",
 )
+LONGEST = {f"test_{name}" for name in ("bundle", "ten_cases", "page", "without_twin", "qemu_firmware")}
+
+
+def pytest_collection_modifyitems(items):
+    """The long files first, so that the workers finish together."""
+    items.sort(key=lambda item: item.path.stem not in LONGEST)
 
 
 @pytest.hookimpl(optionalhook=True)
