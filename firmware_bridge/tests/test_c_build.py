@@ -1,10 +1,12 @@
 """The firmware's build: its budget, its static checks, and its count of boots."""
 
+import re
 import subprocess
 import tomllib
 from itertools import pairwise
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 ROOT = Path(__file__).parents[2]
@@ -36,6 +38,26 @@ def test_one_make_builds_every_image_within_the_budget(cross_make, tmp_path):
         text, data, bss_and_stack = map(int, line.split()[:3])
         assert text + data <= 16 * 1024
         assert data + bss_and_stack <= 4 * 1024
+
+
+@pytest.mark.parametrize("kind", ["machine", "vehicle"])
+def test_the_stack_holds_the_deepest_chain_of_calls_and_each_interrupt(cross_make, tmp_path, kind):
+    assert cross_make("WARNINGS=-fcallgraph-info=su", tmp_path / f"f103-{kind}.elf").returncode == 0
+    text = "".join(file.read_text() for file in tmp_path.glob("*.ci"))
+    frames = dict(re.findall(r'title: "([^"]+)" label: "[^"]*\\n(\d+) bytes \(static\)', text))
+    calls = nx.DiGraph(re.findall(r'sourcename: "([^"]+)" targetname: "([^"]+)"', text))
+    assert list(calls.predecessors("__indirect_call")) == ["link/smcn_link.c:send_frame"]
+    calls.add_edge("__indirect_call", "app/main.c:write_frame")
+    calls.add_nodes_from(frames)
+    deepest = {}
+    for name in reversed(list(nx.topological_sort(calls))):
+        deepest[name] = int(frames.get(name, 0)) + max((deepest[each] for each in calls[name]), default=0)
+    # The core pushes eight words for an interrupt, and may skip one to align them.
+    interrupts = sum(36 + deepest[f"{source}_interrupt"] for source in ("clock", "usart"))
+    print(f"{kind}: {max(deepest.values())} bytes, and {interrupts} for the interrupts")
+    assert "dynamic" not in text
+    assert deepest["main"] > int(frames["main"])
+    assert max(deepest.values()) + interrupts <= 1024
 
 
 @pytest.mark.parametrize(
