@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 from collections.abc import Callable
 from http import HTTPStatus
@@ -13,6 +14,7 @@ from smcn_wire.vocabulary import Outbox
 
 log = logging.getLogger(__name__)
 
+RETRY_S = 2.0
 REQUEST_S = 5.0
 MAX_REQUEST_BYTES = 8192
 
@@ -29,7 +31,7 @@ class Health(Struct):
 
 
 async def serve_health(port: int, health: Callable[[], Health]) -> None:
-    """Until it is cancelled. A port that is taken does not stop the gateway."""
+    """Until it is cancelled. A port that is taken does not stop the gateway, and is tried again."""
 
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with (
@@ -43,13 +45,16 @@ async def serve_health(port: int, health: Callable[[], Health]) -> None:
                 writer.write(f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
                 await writer.drain()
 
-    try:
-        server = await asyncio.start_server(answer, "127.0.0.1", port, limit=MAX_REQUEST_BYTES)
-    except OSError as error:
-        log.error("port %d cannot serve the health check: %s", port, error.strerror)
-        return
-    with contextlib.closing(server):
-        await asyncio.Future()
+    for attempt in itertools.count():
+        try:
+            server = await asyncio.start_server(answer, "127.0.0.1", port, limit=MAX_REQUEST_BYTES)
+        except OSError as error:
+            if not attempt:
+                log.error("port %d cannot serve the health check: %s; trying again", port, error.strerror)
+            await asyncio.sleep(RETRY_S)
+        else:
+            with contextlib.closing(server):
+                await asyncio.Future()
 
 
 def _respond(request: list[bytes], health: Health) -> tuple[HTTPStatus, str, bytes]:
