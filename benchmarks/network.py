@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.network_cases import PROCESSING, Case, complex_, simple, small
 from benchmarks.network_cpsat import optimum_s
 from benchmarks.report import Row, conclude
+from smcn_twin.chance import dice_of
 from smcn_twin.errors import InfeasibleError
 from smcn_twin.network.evaluate import evaluate, floor_of
 from smcn_twin.network.genes import draw
@@ -20,7 +21,6 @@ from smcn_twin.network.plan import NetworkPlan, plan_network, warm_up, written
 from smcn_twin.network.problem import problem_of
 from smcn_twin.network.routes import Routes
 from smcn_twin.schedule.problem import Stop
-from smcn_twin.schedule.search.chance import dice_of
 
 SEEDS = range(10)
 PAPER_PLANS, SMALL_PLANS = 4_000, 40_000

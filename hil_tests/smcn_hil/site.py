@@ -5,7 +5,7 @@ import glob
 import subprocess
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeAlias
 
@@ -13,7 +13,7 @@ from smcn_edge.settings import MAX_PORTS
 from smcn_hil.bench import MAX_COMPLETED, Bench, VirtualDevice
 from smcn_hil.fixture_reader import KIND, FixtureReader
 from smcn_hil.process import SMCN, child
-from smcn_hil.toml_lines import assignments
+from smcn_hil.toml_lines import serial_table, table
 from smcn_twin.model.plant import Plant, Vertex
 
 if TYPE_CHECKING:
@@ -70,10 +70,8 @@ class Site:
                     continue
                 if not (ports / parent).exists():
                     (ports / parent).mkdir()
-                    keys = {"port": f"{glob.escape(str(ports / parent))}/*", "system": system}
-                    sections[system].append(
-                        _table("[[serial]]", keys | ({"cell": parent} if parent != system else {}))
-                    )
+                    pattern = f"{glob.escape(str(ports / parent))}/*"
+                    sections[system].append(serial_table(pattern, system, vertex))
                 device = self.devices[name] = self.bench.add(
                     vertex, ports / parent / name, vertex not in spares
                 )
@@ -82,7 +80,7 @@ class Site:
                     reader.plug()
                     stack.callback(reader.unplug)
                     keys = {"id": f"rfid-{name}", "port": str(reader.path), "kind": KIND, "place": name}
-                    sections[system].append(_table("[[reader]]", {**keys, "binds": True}))
+                    sections[system].append(table("[[reader]]", {**keys, "binds": True}))
             self._stack = stack.pop_all()
         self._sections = {name: sections[name] for name in plant.vertices if name in sections}
         self.brokers = dict.fromkeys(self._sections, broker)
@@ -116,13 +114,9 @@ class Site:
     def _gateway_file(self, system: str) -> str:
         own = {"format": 1, "id": system, "site": self._site, "broker": self.brokers[system], "state": "."}
         return "\n".join(
-            [_table("", own | {"warehouse": system == next(iter(self._sections))}), *self._sections[system]]
+            [table("", own | {"warehouse": system == next(iter(self._sections))}), *self._sections[system]]
         )
 
 
 def _devices(plant: Plant, spares: Sequence[Vertex]) -> list[Vertex]:
     return [*(vertex for vertex in plant.vertices.values() if vertex.is_device), *spares]
-
-
-def _table(heading: str, values: Mapping[str, object]) -> str:
-    return "\n".join([heading, *assignments(values), ""])

@@ -14,7 +14,7 @@ from smcn_hil.broker import is_listening
 from smcn_hil.opcua_machine import OpcUaMachine
 from smcn_hil.rig.firmware import build_images
 from smcn_hil.rig.qemu import QemuBoard
-from smcn_hil.toml_lines import assignments
+from smcn_hil.toml_lines import serial_table
 from smcn_twin.model.plant import Vertex
 
 
@@ -31,7 +31,7 @@ def on_terminal(vertex: Vertex, system: str, speed: float, path: Path) -> Iterat
     path = Path(os.path.abspath(path))
     with Bench(speed) as bench:
         device = bench.add(vertex, path)
-        section = _serial_section(vertex, system, glob.escape(str(path)))
+        section = serial_table(glob.escape(str(path)), system, vertex)
         yield StandIn("a virtual controller", str(path), section, _switch(device))
 
 
@@ -40,7 +40,7 @@ def in_qemu(vertex: Vertex, system: str, speed: int, port: int) -> Iterator[Stan
     with tempfile.TemporaryDirectory(prefix="smcn-board-") as name:
         image = build_images(Path(name), "--qemu")[vertex.kind]
         with QemuBoard(vertex, image, Path(name), speed, port=port) as board:
-            section = _serial_section(vertex, system, board.url)
+            section = serial_table(board.url, system, vertex)
             yield StandIn("the STM32 firmware in QEMU", board.url, section, board.fault)
 
 
@@ -57,8 +57,3 @@ def behind_opcua(vertex: Vertex, system: str, speed: float, port: int) -> Iterat
 
 def _switch(device: VirtualDevice | OpcUaMachine) -> Callable[[bool], None]:
     return lambda is_on: device.fail() if is_on else device.repair()
-
-
-def _serial_section(vertex: Vertex, system: str, port: str) -> str:
-    keys = {"port": port, "system": system, "cell": vertex.parent if vertex.kind == "machine" else None}
-    return "\n".join(["[[serial]]", *assignments(keys), ""])

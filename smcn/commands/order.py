@@ -1,14 +1,13 @@
 """`smcn order`: an order at the warehouse's gateway, with or without the twin."""
 
 import os
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from smcn.commands.date_option import read_date
 from smcn.commands.output import JsonFlag, print_json
-from smcn_twin.errors import InputError
 
 
 def order(
@@ -25,14 +24,9 @@ def order(
     """Place an order at the running gateway that holds the warehouse, even while the twin is away."""
     from smcn_edge.counter import place_order
     from smcn_edge.settings import load_settings
-    from smcn_twin.files.dates import Dates
     from smcn_twin.model.order import Order
 
-    try:
-        dates = Dates(this_year=datetime.now().astimezone().year)
-        deadline = None if due is None else dates.read(due).deadline(None)
-    except ValueError as error:
-        raise InputError("--due", "", str(error)) from None
+    deadline = None if due is None else read_date("--due", due).deadline(None)
     due_s = deadline.timestamp() if deadline else None
     state = where if os.path.isdir(where) else load_settings(where).state
     placed = place_order(state, Order(name, product, quantity, due_s, urgent))

@@ -9,6 +9,7 @@ from typing import Annotated, TypeVar, overload
 
 import typer
 
+from smcn.commands.date_option import read_date
 from smcn_twin.errors import InputError
 
 N = TypeVar("N", int, float)
@@ -48,9 +49,4 @@ def repair_time(flag: str, text: str) -> float | None:
 
 
 def moment(text: str | None) -> datetime | None:
-    from smcn_twin.files.dates import Dates
-
-    try:
-        return None if text is None else Dates(this_year=datetime.now().astimezone().year).read(text).start
-    except ValueError as error:
-        raise InputError("--start", "", str(error)) from None
+    return None if text is None else read_date("--start", text).start

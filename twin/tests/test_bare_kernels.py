@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numba.core.errors import NumbaError
 
-from smcn_twin.schedule.search.bare import bare_kernel
+from smcn_twin.bare import bare_kernel
 
 
 def test_this_numba_can_still_compile_without_counting_references():

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from smcn_twin.chance import dice_of
 from smcn_twin.errors import InfeasibleError
 from smcn_twin.model.network import Link, Network, Node
 from smcn_twin.model.order import Order
@@ -20,7 +21,6 @@ from smcn_twin.network.plan import plan_network
 from smcn_twin.network.problem import HOLD, OPTION, PRIORITY, RANK, problem_of
 from smcn_twin.network.routes import MAX_PATHS, NS, Routes, routes_of
 from smcn_twin.schedule.problem import Stop
-from smcn_twin.schedule.search.chance import dice_of
 
 MACHINES = [f"m{number}" for number in range(6)]
 

@@ -11,7 +11,18 @@ from smcn_twin.configure.repertoire import Repertoire
 from smcn_twin.configure.scopes import Focus, Group
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.itinerary import Itinerary, Use
-from smcn_twin.model.plan import BEYOND_CAPS, OWN_WAY, RESERVED, SCOPES, Cause, Plan, Repair, Scope
+from smcn_twin.model.plan import (
+    BEYOND_CAPS,
+    NO_MACHINE,
+    NO_VEHICLE,
+    OWN_WAY,
+    RESERVED,
+    SCOPES,
+    Cause,
+    Plan,
+    Repair,
+    Scope,
+)
 from smcn_twin.model.plant import Limits, Step
 from smcn_twin.model.shop import Demand, Shop
 from smcn_twin.network.routes import routes_of
@@ -136,7 +147,7 @@ class _Pass:
                     self.blocked[ticket] = RESERVED.format(number + 1, step.name)
                     return groups
             if not offer.is_online:
-                reason = f"no machine is available for step {number + 1} ({step.name})"
+                reason = NO_MACHINE.format(number + 1, step.name)
                 if not offer.uses:
                     self.blocked[ticket] = reason
                     return groups
@@ -144,12 +155,12 @@ class _Pass:
             if not self._can_move:
                 offer = self._offer(use for use in offer.uses if use.vertex == place)
                 if not offer.uses:
-                    self.blocked[ticket] = "no vehicle is online"
+                    self.blocked[ticket] = NO_VEHICLE
                     return groups
             planned = offer.by_name.get(self._planned.get((ticket, number)))
             groups.append(Group(offer.uses, planned, None if groups else place))
         if not self._can_move and place != WAREHOUSE:
-            self.blocked[ticket] = "no vehicle is online"
+            self.blocked[ticket] = NO_VEHICLE
         return groups
 
     def _reached(self, demand: Demand, steps: list[Group]) -> list[Group]:

@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from smcn_twin.mirror.lots import Lot, LotState, Piece
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import Order
-from smcn_twin.model.part import Leg, Part
+from smcn_twin.model.part import Leg, Part, order_in
 from smcn_twin.model.plant import Kpis, Plant, Product
 from smcn_twin.model.ranges import Ranges
 from smcn_twin.model.report import TagReport
@@ -184,7 +184,7 @@ class Book(Struct):
         self.last_ticket = max(self.last_ticket, part.ticket)
 
     def find(self, part_id: str) -> Tracked | None:
-        booking = self.bookings.get(part_id.rpartition(".")[0])
+        booking = self.bookings.get(order_in(part_id))
         return booking.parts.get(part_id) if booking else None
 
     def running(self, part: Part) -> Attempt | None:

@@ -4,8 +4,8 @@ from smcn_twin.dispatch.routes import Routes
 from smcn_twin.mirror.book import Booking
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.briefing import Docket, Handbook, Line, handbook_of, route_key
-from smcn_twin.model.part import Job
-from smcn_twin.model.plan import RESERVED
+from smcn_twin.model.part import Job, part_id
+from smcn_twin.model.plan import NO_MACHINE, NO_VEHICLE, RESERVED
 
 MAX_WAITING_ORDERS = 200
 """How many orders with no part in the shop the docket lists."""
@@ -44,9 +44,9 @@ def unserved(mirror: Mirror) -> dict[int, str]:
         stages = routes.stages(keys.get(product) or route_key(product)) or ()
         steps = range(each.part.step + (each.part.state == "running"), 0 if each.cancelled else len(stages))
         if (step := next((n for n in steps if online.isdisjoint(stages[n].machines)), None)) is not None:
-            reasons[ticket] = f"no machine is available for step {step + 1} ({product.route[step].name})"
+            reasons[ticket] = NO_MACHINE.format(step + 1, product.route[step].name)
         elif online.isdisjoint(routes.rides):
-            reasons[ticket] = "no vehicle is online"
+            reasons[ticket] = NO_VEHICLE
         elif reserved:
             claim = each.booking.order.claim(reserved)
             free = {name for name in online if reserved.get(name, claim) == claim}
@@ -58,6 +58,6 @@ def unserved(mirror: Mirror) -> dict[int, str]:
 def _unadmitted(booking: Booking) -> tuple[int, int]:
     """The first and last number. They take in parts that we have issued, since their share may be lost."""
     first, count = booking.issued + 1, max(0, booking.wanted)
-    while (each := booking.parts.get(f"{booking.order.id}.{first - 1}")) and each.holder is None:
+    while (each := booking.parts.get(part_id(booking.order.id, first - 1))) and each.holder is None:
         first, count = first - 1, count + (not each.cancelled)
     return first, first + count - 1

@@ -14,7 +14,7 @@ from smcn_twin.mirror.overruns import overrun_s
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import OVERBOOKING
-from smcn_twin.model.part import Part
+from smcn_twin.model.part import Part, part_id
 from smcn_twin.model.plan import BEYOND_CAPS, OWN_WAY, Cause, Move, Operation
 from smcn_twin.model.share import Share
 from smcn_twin.model.shop import Demand, Outage, Shop
@@ -57,7 +57,7 @@ def issues(mirror: Mirror) -> list[PartsIssued]:
                 break
             name, first = booking.order.id, booking.issued + 1
             numbers = range(first, first + min(room, booking.wanted))
-            new += ((name, Part(f"{name}.{number}", next(tickets))) for number in numbers)
+            new += ((name, Part(part_id(name, number), next(tickets))) for number in numbers)
     events = [
         PartsIssued(tuple(scrapped), "scrapped"),
         PartsIssued(tuple(returned), "returned"),

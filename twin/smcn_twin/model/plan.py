@@ -13,6 +13,8 @@ SCOPES: tuple[Scope, ...] = ("cell", "system", "plant")
 Machine = TypeVar("Machine", bound=int | str, covariant=True)
 """A plant names its machines, and a .fjs file numbers them."""
 BEYOND_CAPS = "no choice of the online services keeps the part within its caps"
+NO_MACHINE = "no machine is available for step {} ({})"
+NO_VEHICLE = "no vehicle is online"
 RESERVED = "every machine that is available for step {} ({}) is reserved for another order"
 OWN_WAY = "; a new part could go another way"
 """Ends the reason of a part whose data is cut off, where that says nothing of its product."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.arrays import Ints
+from smcn_twin.bare import bare_kernel, inlined
 from smcn_twin.network.problem import HOLD, OPTION, PRIORITY, RANK, Tables
 from smcn_twin.network.routes import hop_ns
-from smcn_twin.schedule.search.bare import bare_kernel, inlined
 
 READY, START, END, ARRIVAL = range(4)
 """Times are [4, operations]: when its data is there, its start and end, and when its own data has arrived."""

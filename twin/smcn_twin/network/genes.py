@@ -1,11 +1,11 @@
 """Random genomes, and changes to one. A genome is sound if each transfer alone would meet its deadline."""
 
 from smcn_twin.arrays import Ints
+from smcn_twin.bare import bare_kernel, inlined
+from smcn_twin.chance import Dice, uniform
 from smcn_twin.network.evaluate import ARRIVAL, END, READY, START, path_ns
 from smcn_twin.network.problem import HOLD, OPTION, PRIORITIES, PRIORITY, RANK, Tables
 from smcn_twin.network.routes import MAX_PATHS
-from smcn_twin.schedule.search.bare import bare_kernel, inlined
-from smcn_twin.schedule.search.chance import Dice, uniform
 
 
 @inlined

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
+from smcn_twin.bare import bare_kernel, inlined, signed
+from smcn_twin.chance import Dice, dice_of, uniform
 from smcn_twin.kernel import kernel
 from smcn_twin.network.construct import construct
 from smcn_twin.network.evaluate import END, Floor, evaluate, floor_of
 from smcn_twin.network.genes import between, draw, hold_late, mutate
 from smcn_twin.network.problem import HOLD, OPTION, RANK, Tables
 from smcn_twin.schedule.problem import Stop
-from smcn_twin.schedule.search.bare import bare_kernel, inlined, signed
-from smcn_twin.schedule.search.chance import Dice, dice_of, uniform
 
 SIZE = 16
 EPSILON = 0.01

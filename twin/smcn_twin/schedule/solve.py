@@ -7,11 +7,11 @@ from math import inf
 
 import numpy as np
 
+from smcn_twin.chance import dice_of
 from smcn_twin.cores import cores
 from smcn_twin.schedule.piolc import solve_piolc
 from smcn_twin.schedule.problem import Problem, Schedule, Solver, Stop
 from smcn_twin.schedule.search.bound import lower_bound
-from smcn_twin.schedule.search.chance import dice_of
 from smcn_twin.schedule.search.construct import ANEW
 from smcn_twin.schedule.search.first import first_plans
 from smcn_twin.schedule.search.graph import Plan, Shop, shop_of

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.arrays import Floats
+from smcn_twin.bare import inlined
 from smcn_twin.schedule.problem import Problem
-from smcn_twin.schedule.search.bare import inlined
 from smcn_twin.schedule.search.graph import Indices, Plan, Shop
 from smcn_twin.schedule.search.timing import Cost
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.arrays import Ints
+from smcn_twin.bare import bare_kernel
+from smcn_twin.chance import Dice, uniform
 from smcn_twin.schedule.search.agenda import Agenda, Floor, copy_agenda, run_agenda
-from smcn_twin.schedule.search.bare import bare_kernel
-from smcn_twin.schedule.search.chance import Dice, uniform
 from smcn_twin.schedule.search.graph import Shop
 from smcn_twin.schedule.search.timing import Cost, beats, meets
 from smcn_twin.schedule.search.trials import propose

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
+from smcn_twin.bare import bare_kernel
 from smcn_twin.schedule.problem import Problem
-from smcn_twin.schedule.search.bare import bare_kernel
 from smcn_twin.schedule.search.graph import Nodes, Shop
 from smcn_twin.schedule.search.timing import ROUNDING, Cost
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
-from smcn_twin.schedule.search.bare import bare_kernel, signed
+from smcn_twin.bare import bare_kernel, signed
 from smcn_twin.schedule.search.graph import Nodes, Plan, Shop
 from smcn_twin.schedule.search.moves import link
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
+from smcn_twin.bare import bare_kernel
 from smcn_twin.schedule.problem import Problem, Schedule
-from smcn_twin.schedule.search.bare import bare_kernel
 from smcn_twin.schedule.search.construct import ANEW, build_plan
 from smcn_twin.schedule.search.graph import Nodes, Plan, Shop, empty_plan
 from smcn_twin.schedule.search.timing import cost_of

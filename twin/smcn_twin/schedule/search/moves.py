@@ -1,6 +1,6 @@
 """The one kind of move: an operation leaves its queue, takes an option, and joins that machine's queue."""
 
-from smcn_twin.schedule.search.bare import inlined, signed
+from smcn_twin.bare import inlined, signed
 from smcn_twin.schedule.search.graph import Indices, Nodes, Plan, Shop
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
-from smcn_twin.schedule.search.bare import bare_kernel, inlined, signed
-from smcn_twin.schedule.search.chance import Dice, uniform
+from smcn_twin.bare import bare_kernel, inlined, signed
+from smcn_twin.chance import Dice, uniform
 from smcn_twin.schedule.search.graph import Indices, Plan, Shop
 from smcn_twin.schedule.search.moves import may_lead
 

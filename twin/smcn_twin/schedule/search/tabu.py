@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
-from smcn_twin.schedule.search.bare import bare_kernel, inlined
-from smcn_twin.schedule.search.chance import Dice, uniform
+from smcn_twin.bare import bare_kernel, inlined
+from smcn_twin.chance import Dice, uniform
 from smcn_twin.schedule.search.graph import Plan, Shop
 from smcn_twin.schedule.search.moves import copy_plan, move
 from smcn_twin.schedule.search.neighbours import Memory, best_move

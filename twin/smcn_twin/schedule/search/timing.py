@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smcn_twin.schedule.search.bare import bare_kernel, inlined
+from smcn_twin.bare import bare_kernel, inlined
 from smcn_twin.schedule.search.graph import Plan, Shop
 
 Cost = tuple[float, float]

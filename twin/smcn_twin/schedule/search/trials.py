@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from smcn_twin.bare import inlined, signed
+from smcn_twin.chance import Dice, uniform
 from smcn_twin.schedule.search.agenda import Agenda, Floor
-from smcn_twin.schedule.search.bare import inlined, signed
-from smcn_twin.schedule.search.chance import Dice, uniform
 from smcn_twin.schedule.search.graph import Shop
 
 SWAP, SHIFT, TRANSFER = 0.15, 0.15, 0.35

@@ -3,11 +3,11 @@
 import numpy as np
 
 from smcn_twin.arrays import Ints
+from smcn_twin.chance import Dice, uniform
 from smcn_twin.schedule.problem import Problem
 from smcn_twin.schedule.search.agenda import agenda_of, floor_of
 from smcn_twin.schedule.search.anneal import Cooling, anneal
 from smcn_twin.schedule.search.bound import Bound
-from smcn_twin.schedule.search.chance import Dice, uniform
 from smcn_twin.schedule.search.construct import build_plan
 from smcn_twin.schedule.search.graph import Plan, Shop, empty_plan
 from smcn_twin.schedule.search.neighbours import Memory

@@ -1,4 +1,4 @@
-"""How the search's kernels are compiled."""
+"""How the kernels of the searches are compiled."""
 
 import sys
 from collections.abc import Callable

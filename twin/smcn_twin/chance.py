@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from smcn_twin.schedule.search.bare import bare_kernel
+from smcn_twin.bare import bare_kernel
 
 Dice = NDArray[np.uint64]
 
