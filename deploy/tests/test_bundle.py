@@ -35,6 +35,8 @@ case "$1" in --root=*) exec {real} "$@";; esac
 echo "$1 $(readlink {root}/opt/smcn-edge/current)" >>{root}/calls
 [ "$1" != restart ] || [ ! -e {root}/broken ]
 """
+# One test can download every wheel, and each install compiles them all.
+pytestmark = pytest.mark.timeout(900)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import pytest
 
 SERVICE = """
-import asyncio, sqlite3, sys
+import asyncio, signal, sqlite3, sys
 from pathlib import Path
 from smcn.cli import app, main
 from smcn.commands.running import run_until_stopped
@@ -30,6 +30,7 @@ async def work():
 def serve(first: str, reloads: bool = True):
     run_until_stopped(work(), Path("state"), reload=reload if reloads else None)
 
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may run under nohup.
 main()
 """
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
