@@ -106,6 +106,16 @@ class _Probe:
     def closed(self) -> None: ...
 
 
+class _NoFilters:
+    """In place of paho's matcher, which is unused here and leaves a cycle of garbage for each message.
+
+    The name that it goes by is private to paho. Should a release change it, only the garbage comes back.
+    """
+
+    def iter_match(self, _topic: str) -> tuple[()]:
+        return ()
+
+
 class _Connection:
     def __init__(
         self, broker: Broker, client_id: str, session: Session, version: MQTTProtocolVersion
@@ -124,6 +134,7 @@ class _Connection:
             protocol=version,
             reconnect_on_failure=False,
         )
+        vars(client)["_on_message_filtered"] = _NoFilters()
         broker.prepare(client)
         if self._will:
             client.will_set(*self._will)

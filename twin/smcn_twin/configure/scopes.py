@@ -1,7 +1,7 @@
 """Which of a part's choices an event may change."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from smcn_twin.model.itinerary import Use
@@ -22,18 +22,11 @@ class Focus:
     """The cells and systems that the causes name. Without a cause, whatever is planned stays."""
 
     def __init__(self, plant: Plant, causes: Sequence[Cause]) -> None:
-        self._plant, self._has_cause = plant, bool(causes)
-        self._names = {vertex.id for cause in causes for vertex in plant.lineage(cause.vertex or "")}
+        names = {vertex.id for cause in causes for vertex in plant.lineage(cause.vertex or "")}
         least = max((SCOPES.index(cause.scope) for cause in causes), default=0)
-        self.covers = cache(self._covers)
+        self.covers = cache(partial(_covers, plant, names, bool(causes)))
         self.scopes = SCOPES[least:]
         """Those to try, the smallest first."""
-
-    def _covers(self, name: str, scope: Scope) -> bool:
-        if scope == "cell":
-            vertex = self._plant.vertices[name]
-            return vertex.parent in self._names and vertex.kind == "machine"
-        return self._has_cause if scope == "plant" else self._plant.system_of(name) in self._names
 
     def narrow(self, group: Group, scope: Scope) -> Group:
         """Outside the scope a choice stays as planned; inside, it may go to any service within the scope."""
@@ -42,3 +35,10 @@ class Focus:
         if scope == "plant":
             return group
         return group._replace(uses=[use for use in group.uses if self.covers(use.vertex, scope)])
+
+
+def _covers(plant: Plant, names: set[str], has_cause: bool, name: str, scope: Scope) -> bool:
+    if scope == "cell":
+        vertex = plant.vertices[name]
+        return vertex.parent in names and vertex.kind == "machine"
+    return has_cause if scope == "plant" else plant.system_of(name) in names
