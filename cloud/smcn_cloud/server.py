@@ -33,11 +33,15 @@ def listen(port: int, web: WebSettings | None = None) -> socket.socket:
     server_context(web)
     family = socket.AF_INET6 if ":" in web.listen else socket.AF_INET
     try:
-        return socket.create_server((web.listen, port), family=family, dualstack_ipv6=web.listen == "::")
+        listener = socket.create_server((web.listen, port), family=family, dualstack_ipv6=web.listen == "::")
     except (OSError, ValueError) as error:
         cause = (getattr(error, "strerror", None) or str(error)).partition(" (")[0].lower()
         remedy = "--port" if web.listen == WebSettings.listen else "--port or --listen"
         raise InputError(f"port {port}", "", f"{cause}; choose another with {remedy}") from None
+    # Connections inherit it. Without it a body waits 40 ms for its head's acknowledgement, and asyncio sets
+    # it only on a socket that names its protocol.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def page_url(listener: socket.socket, web: WebSettings) -> str:

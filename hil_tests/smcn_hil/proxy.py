@@ -28,6 +28,7 @@ class Proxy:
         self._may_read = asyncio.Event()
         self._may_read.set()
         self._listener = socket.create_server(("127.0.0.1", 0))
+        self._listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.address: tuple[str, int] = self._listener.getsockname()
         self.url = f"mqtt://127.0.0.1:{self.address[1]}"
         self._loop = asyncio.new_event_loop()

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import re
+import socket
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -126,6 +127,13 @@ def unopened(name: str, baud: int, read_timeout_s: float) -> serial.Serial:
         raise ValueError(f"pyserial cannot read this URL: {error}") from None
 
 
+def open_wire(wire: serial.Serial) -> None:
+    """On a socket:// port, pyserial would hold each frame back until TCP has acknowledged the last."""
+    wire.open()
+    if isinstance(connection := getattr(wire, "_socket", None), socket.socket):
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
 def _check_url(name: str) -> None:
     """For these mistakes, pyserial trips over its own error handling and says nothing of use."""
     scheme = name.partition("://")[0].lower()
@@ -152,7 +160,7 @@ def _open(name: str, baud: int, keep_input: bool) -> serial.Serial:
     if keep_input:
         # pyserial has no option for this: `open` ends by calling one of these two.
         vars(wire).update(dict.fromkeys(("reset_input_buffer", "_reset_input_buffer"), lambda: None))
-    wire.open()
+    open_wire(wire)
     return wire
 
 

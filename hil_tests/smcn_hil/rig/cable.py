@@ -6,7 +6,7 @@ import time
 import serial
 
 from smcn_bridge.framing import Framer, FrameType
-from smcn_edge.drivers.port import explain, unopened
+from smcn_edge.drivers.port import explain, open_wire, unopened
 from smcn_hil.rig.board import AT_REST, Board, Failure, Line
 from smcn_hil.rig.noise import Noise
 
@@ -78,6 +78,6 @@ class Cable:
             # Otherwise pyserial asserts both lines, and would hold the board in reset.
             for line, level in self._levels.items():
                 setattr(port, line, level)
-            port.open()
+            open_wire(port)
             self._port, self.trouble = port, None
         return self._port
