@@ -59,7 +59,7 @@ def work(shop, until):
     wait_for(step)
 
 
-def test_both_services_reload_and_a_bad_file_leaves_the_old_one_in_force(shop, capfd):
+def test_both_services_reload_and_a_bad_file_leaves_the_old_one_in_force(shop, tmp_path):
     gateway_file, gateway, port = shop.log.with_name("gateway.toml"), shop.site.gateways["hall"], free_port()
     good_plant, good_gateway, url = (
         shop.file.read_text(),
@@ -71,14 +71,16 @@ def test_both_services_reload_and_a_bad_file_leaves_the_old_one_in_force(shop, c
         file.write_text(text)
         process.send_signal(signal.SIGHUP)
 
-    with running("cloud", shop.file) as api:
+    # Not capfd, which loses what another process writes while it is being read.
+    log = tmp_path / "twin.log"
+    with log.open("w") as stderr, running("cloud", shop.file, stderr=stderr) as api:
         api.wait_for_status("saw1", "online")
         for bad, cause in (
             ("nonsense", "invalid TOML"),
             (f'site = "other"\n{good_plant}', "only with a restart"),
         ):
             reload(api.process, shop.file, bad)
-            wait_for(lambda cause=cause: cause in capfd.readouterr().err)
+            wait_for(lambda cause=cause: cause in log.read_text())
         reload(api.process, shop.file, f'{good_plant}[products.twice]\nroute = ["sawing", "sawing"]\n')
         wait_for(lambda: len(api.read("/products")["products"]) == 2)
 
