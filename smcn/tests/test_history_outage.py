@@ -68,8 +68,15 @@ def test_no_gap(tmp_path, broker, need, monkeypatch):
         with running("cloud", file) as api:
             influx.start()
             last = let_it_count(30)
-            wait_for(lambda: set(range(int(first), last)) <= set(stored()))
-            assert [n for n in stored() if n < last] == list(range(int(first), last))
+
+            def from_the_earliest():
+                """Live values overtake the gateway's backlog, so earlier ones can follow the first."""
+                values = [n for n in stored() if n < last]
+                return values if values and len(set(values)) == last - values[0] else None
+
+            values = wait_for(from_the_earliest)
+            assert values[0] <= first
+            assert values == list(range(int(values[0]), last))
             [series] = api.read("/history", device="saw1", metric=METRIC)["series"]
             values = [point["value"] for point in series["points"] if point["value"] is not None]
             assert [n for n in values if n < last] == list(range(int(first), last))
