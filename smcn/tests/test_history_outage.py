@@ -74,12 +74,12 @@ def test_no_gap(tmp_path, broker, need, monkeypatch):
                 values = [n for n in stored() if n < last]
                 return values if values and len(set(values)) == last - values[0] else None
 
-            values = wait_for(from_the_earliest)
-            assert values[0] <= first
-            assert values == list(range(int(values[0]), last))
+            exported = wait_for(from_the_earliest)
+            whole = list(range(int(min(first, exported[0])), last))
+            assert exported == whole
             [series] = api.read("/history", device="saw1", metric=METRIC)["series"]
             values = [point["value"] for point in series["points"] if point["value"] is not None]
-            assert [n for n in values if n < last] == list(range(int(first), last))
+            assert [n for n in values if n < last] == whole
 
             ids = [event["id"] for event in api.read("/history/events")["events"]]
             wait_for(lambda: len(influx.query("SELECT id FROM events")) >= len(ids))
