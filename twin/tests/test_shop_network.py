@@ -1,5 +1,6 @@
 """Transfers in the live plan, on a simulated site."""
 
+import gc
 import random
 
 import pytest
@@ -73,6 +74,23 @@ def test_a_missed_deadline_blocks_the_part_until_the_link_is_back():
     (sent,) = report(world, "a:b", is_up=True).transfers
     assert sent.is_late
     world.run_to_the_end()
+
+
+def test_a_deadline_that_rounding_has_shortened_is_still_met():
+    world = ordered(wired(deadline_s=30 - 1e-12))
+    assert len(world.mirror.plan.transfers) == 1
+
+
+def test_a_plan_leaves_nothing_for_the_garbage_collector():
+    world = ordered(wired(), 7)
+    shop = decisions.snapshot(world.mirror, world.now)
+    gc.collect()
+    gc.disable()
+    try:
+        assert world.planner.plan(shop, world.mirror.plan, []).transfers
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
 
 
 def test_each_part_keeps_to_machines_that_can_reach_each_other():

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 
-from smcn_twin.network.routes import Route, Routes
+from smcn_twin.model.plant import Step
+from smcn_twin.network.routes import NS, Route, Routes
 
 Machines = frozenset[str]
 
@@ -18,6 +19,14 @@ def on_chains(steps: Sequence[Collection[str]], can_send: Callable[[int, str, st
     for at in reversed(range(len(chains) - 1)):
         chains[at] = frozenset(a for a in chains[at] if any(can_send(at, a, b) for b in chains[at + 1]))
     return chains
+
+
+def is_in_time(routes: Routes, step: Step, source: str, target: str) -> bool:
+    """Whether the step's data meets its deadline, to the nanosecond, with no other traffic."""
+    if not step.data_mb:
+        return True
+    route = routes.route(source, target, step.data_mb)
+    return route is not None and (step.deadline_s is None or route.time_s < step.deadline_s + 0.5 / NS)
 
 
 def fastest(routes: Routes, sources: Iterable[str], targets: Collection[str], data_mb: float) -> Route | None:

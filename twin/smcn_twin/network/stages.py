@@ -10,7 +10,7 @@ from typing import NamedTuple
 from smcn_twin.configure.repertoire import Repertoire
 from smcn_twin.errors import InfeasibleError
 from smcn_twin.model.plant import Product
-from smcn_twin.network.chains import either, fastest, on_chains
+from smcn_twin.network.chains import either, fastest, is_in_time, on_chains
 from smcn_twin.network.routes import NEVER_NS, NS, Routes
 
 
@@ -41,7 +41,7 @@ def stages_of(product: Product, repertoire: Repertoire, routes: Routes) -> list[
 def narrowed(product: Product, stages: list[Stage], routes: Routes) -> list[Stage]:
     """With only the machines that are on such a chain. Raises InfeasibleError if there is no chain."""
     chains = on_chains(
-        [stage.offers for stage in stages], lambda at, a, b: _in_time(stages[at], a, b, routes)
+        [stage.offers for stage in stages], lambda at, a, b: is_in_time(routes, product.route[at], a, b)
     )
     kept = [
         stage._replace(offers={name: offer for name, offer in stage.offers.items() if name in machines})
@@ -50,13 +50,6 @@ def narrowed(product: Product, stages: list[Stage], routes: Routes) -> list[Stag
     if len(kept) < len(stages):
         raise InfeasibleError(_fault(product, len(kept), kept[-1], stages[len(kept)], routes))
     return kept
-
-
-def _in_time(stage: Stage, source: str, target: str, routes: Routes) -> bool:
-    if not stage.data_mb:
-        return True
-    path = routes.shortest(source, target)
-    return path is not None and sum(routes.hops_ns(path, stage.data_mb)) <= stage.deadline_ns
 
 
 def _fault(product: Product, number: int, stage: Stage, after: Stage, routes: Routes) -> str:

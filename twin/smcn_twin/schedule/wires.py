@@ -1,6 +1,6 @@
 """The network as the list scheduler plays it: each link carries one transfer at a time, as they set out."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from math import inf
 
@@ -19,7 +19,7 @@ class Wires:
         self.transfers: list[Transfer] = []
         self._routes = routes
         self._free_at: dict[int, float] = {}
-        self._hops = cache(self._find_hops)
+        self._hops = cache(partial(_hops, routes))
 
     def keep(self, transfer: Transfer) -> None:
         """One that has set out already. Where on its way it is, nobody knows."""
@@ -56,6 +56,7 @@ class Wires:
     def _is_fast(self, path: Path, step: Step) -> bool:
         return sum(time_s for _, time_s in self._hops(path, step.data_mb)) <= (step.deadline_s or inf)
 
-    def _find_hops(self, path: Path, data_mb: float) -> list[tuple[int, float]]:
-        pairs = zip(pairwise(path), self._routes.hops_ns(path, data_mb), strict=True)
-        return [(self._routes.channel[hop].number, time_ns / NS) for hop, time_ns in pairs]
+
+def _hops(routes: Routes, path: Path, data_mb: float) -> list[tuple[int, float]]:
+    pairs = zip(pairwise(path), routes.hops_ns(path, data_mb), strict=True)
+    return [(routes.channel[hop].number, time_ns / NS) for hop, time_ns in pairs]
