@@ -35,6 +35,8 @@ def summarise(event: events.Event, at: float, mirror: Mirror, causes: Sequence[C
             if online and event.warehouse and (keeper := mirror.equipment.keeper) != name:
                 return _fields("refusal", f"{text}, but gateway {keeper} holds the warehouse", gateway=name)
             return _fields("gateway", text, gateway=name, online=online)
+        case events.GatewayRetired(gateway=name):
+            return _fields("gateway", cause_of(causes), gateway=name, online=False, retired=True)
         case events.Reloaded():
             return _fields("twin", "the plant file has changed")
         case events.Reported():

@@ -106,6 +106,28 @@ def test_both_services_reload_and_a_bad_file_leaves_the_old_one_in_force(shop, t
         assert (listed["warehouse"], sorted(listed["devices"])) == (True, ["cart", "saw1"])
 
 
+def test_a_retired_gateway_stays_forgotten_until_it_comes_back(shop):
+    def alarms():
+        return [each["kind"] for each in api.read("/alarms")["alarms"]]
+
+    with running("cloud", shop.file) as api:
+        api.wait_for_status("saw1", "online")
+        assert (api.delete("/gateways/hall").status_code, api.delete("/gateways/x").status_code) == (409, 404)
+        shop.site.gateways["hall"].terminate()
+        shop.site.gateways["hall"].wait()
+        wait_for(lambda: alarms() == ["gateway_lost"])
+        assert api.delete("/gateways/hall").json() == {"gateways": []}
+        wait_for(lambda: not alarms())
+        assert ("smcn_gateway_online", "hall") not in scrape(api.url)
+
+    with running("cloud", shop.file) as api:
+        assert api.read("/gateways") == {"gateways": []}
+        shop.site.start_gateways()
+        api.wait_for_status("saw1", "online")
+        api.order("o", "bar", 1)
+        work(shop, until=lambda: api.read("/orders/o")["state"] == "done")
+
+
 def test_a_twin_that_is_restored_from_a_backup_finds_the_part_that_it_lost_track_of(shop, tmp_path):
     saw = shop.devices["saw1"]
     with running("cloud", shop.file) as api:

@@ -53,6 +53,7 @@ def disturb(world, rng, kinds):
             world.set_twin(not world.is_up)
         case "uplink":
             world.set_uplink(gateway, gateway in world.cut)
+            world.after(later_s, world.retire_if_allowed, gateway)
         case "cancel" if world.is_up and booking.is_open and rng.random() < 0.3:
             world.record(events.OrderCancelled(booking.order.id))
         case "change" if world.is_up and booking.is_open:
@@ -67,17 +68,10 @@ def bring_back_the_twin(world):
         world.set_uplink(name, True)
     for name in world.devices:
         world.record(events.MaintenanceSet(name, False))
-    clear_held_parts(world)
+    world.clear_held_parts()
     world.run(200)
     world.run_to_the_end()
     world.run(200)
-
-
-def clear_held_parts(world):
-    for tracked in list(world.mirror.book.tracked.values()):
-        if world.mirror.is_held(tracked) and not world.mirror.silence(tracked):
-            world.record(decisions.release(world.mirror, tracked, step_done=False))
-    world.after(90, clear_held_parts, world)
 
 
 FAULTS = ["fail", "fail", "unplug", "reboot", "restart", "restart", "urgent"]

@@ -4,6 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from smcn_twin.mirror import decisions, events
+from smcn_twin.mirror.conditions import alarm_changes
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.plant import Service
 from twin.tests.shops import busy_shop, machine, small_plant
@@ -82,3 +83,36 @@ def test_the_warehouse_passes_to_another_gateway_only_when_the_twin_starts_witho
         world.record(event)
         owners.append(world.mirror.equipment.owners.get(WAREHOUSE))
     assert owners == ["hall", None, "annex"]
+
+
+def test_a_retired_gateway_takes_its_alarm_and_its_own_devices_with_it():
+    world = World(small_plant())
+    world.add(machine("drill1", "drill"), "annex")
+    world.run(1)
+    world.kill("annex")
+    equipment = world.mirror.equipment
+    assert [each.concern.gateway for each in alarm_changes(world.mirror, 1)] == ["annex"]
+    world.record(events.GatewayRetired("annex"))
+    assert (list(equipment.gateways), alarm_changes(world.mirror, 1)) == (["hall"], [])
+    assert equipment.plant.vertices == world.plant.vertices
+    assert (equipment.statuses["mill1"], equipment.statuses["saw1"]) == ("unreachable", "online")
+
+
+def test_the_warehouse_passes_on_from_a_retired_gateway():
+    world = World(small_plant())
+    world.record(events.GatewaySeen("annex", "annex", True, warehouse=True))
+    world.kill("hall")
+    world.record(events.GatewayRetired("hall"))
+    assert world.mirror.equipment.owners[WAREHOUSE] == "annex"
+
+
+def test_a_gateway_is_not_retired_while_it_is_online_or_has_parts():
+    world = busy_shop(quantity=1)
+    assert decisions.why_not_retire(world.mirror, "hall") == "is still connected; stop it first"
+    world.kill("hall")
+    assert (
+        decisions.why_not_retire(world.mirror, "hall")
+        == "has 1 of the parts, such as o.1; release them first"
+    )
+    world.record(decisions.release(world.mirror, world.mirror.book.find("o.1"), step_done=False))
+    assert decisions.why_not_retire(world.mirror, "hall") is None

@@ -62,6 +62,12 @@ def test_an_unreachable_gateway_forwards_nothing():
     assert reason.endswith("no path is up")
 
 
+def test_a_gateway_of_the_network_is_not_retired():
+    world = wired()
+    world.kill("annex")
+    assert "is in the plant file's network" in decisions.why_not_retire(world.mirror, "annex")
+
+
 def test_a_missed_deadline_blocks_the_part_until_the_link_is_back():
     world = ordered(wired(deadline_s=35), seconds=10)
     report(world, "a:b")

@@ -37,6 +37,7 @@ def disturb(world, rng):
             device.reboot()
         case "kill":
             world.kill(gateway.name)
+            world.after(later_s / 2, world.retire_if_allowed, gateway.name)
             world.after(later_s, world.start, gateway.name)
         case "maintain":
             world.record(events.MaintenanceSet(vertex, True))
@@ -47,13 +48,6 @@ def disturb(world, rng):
             )
         case "cancel" if booking.is_open and rng.random() < 0.3:
             world.record(events.OrderCancelled(booking.order.id))
-
-
-def clear_held_parts(world):
-    for tracked in list(world.mirror.book.tracked.values()):
-        if world.mirror.is_held(tracked) and not world.mirror.silence(tracked):
-            world.record(decisions.release(world.mirror, tracked, step_done=False))
-    world.after(90, clear_held_parts, world)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -93,7 +87,7 @@ def test_faults_and_bad_links_neither_double_a_step_nor_strand_a_part(seed):
     )
     world = World(plant, seed, lag_s=rng.choice([0.1, 8]), loss=0.15, searches=rng.random() < 0.5)
     place_orders(world, rng)
-    clear_held_parts(world)
+    world.clear_held_parts()
     for _ in range(25):
         world.run(rng.uniform(0, 60))
         disturb(world, rng)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from smcn_twin.mirror import decisions
+from smcn_twin.mirror import decisions, events
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Plant, Product, Service, Step, Vertex
@@ -65,6 +65,18 @@ class World(world.World):
         self.run(100_000, until=lambda: not book.open and not book.tracked)
         assert not book.open, [decisions.order_state(self.mirror, each) for each in book.open.values()]
         assert not book.tracked
+
+    def clear_held_parts(self):
+        for tracked in list(self.mirror.book.tracked.values()):
+            if self.mirror.is_held(tracked) and not self.mirror.silence(tracked):
+                self.record(decisions.release(self.mirror, tracked, step_done=False))
+        self.after(90, self.clear_held_parts)
+
+    def retire_if_allowed(self, name):
+        """By mistake, since it comes back."""
+        is_known = self.is_up and name in self.mirror.equipment.gateways
+        if is_known and not decisions.why_not_retire(self.mirror, name):
+            self.record(events.GatewayRetired(name))
 
     def shift(self, parts, source, target):
         super().shift(parts, source, target)

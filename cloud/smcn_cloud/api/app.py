@@ -25,6 +25,7 @@ from smcn_cloud.api import (
     tables,
 )
 from smcn_cloud.api.gate import Gate
+from smcn_cloud.api.gateways import routes as gateway_routes
 from smcn_cloud.api.guard import Guard
 from smcn_cloud.api.history import routes as history_routes
 from smcn_cloud.gateways import Gateways
@@ -41,6 +42,7 @@ def make_app(
     for router in (
         *more,
         equipment.routes(twin, gateways),
+        gateway_routes(twin, gateways),
         plan.routes(twin),
         network.routes(twin),
         parts.routes(twin),

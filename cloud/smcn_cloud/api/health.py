@@ -40,29 +40,6 @@ class PlantStatus(BaseModel):
     rig: bool = Field(description="Whether there are routes under /rig.")
 
 
-class OutboxView(BaseModel):
-    records: int
-    values: int
-    age_s: int
-    dropped_records: int
-    dropped_values: int
-    set_aside: int
-
-
-class GatewayView(BaseModel):
-    id: str
-    online: bool
-    warehouse: bool
-    negotiating: bool
-    devices: list[str]
-    version: str | None = Field(description="Null, as is `outbox`, while it is not connected.")
-    outbox: OutboxView | None
-
-
-class GatewayList(BaseModel):
-    gateways: list[GatewayView]
-
-
 def routes(twin: Twin, gateways: Gateways, history: History, has_rig: bool) -> APIRouter:
     router, equipment = APIRouter(tags=["service"]), twin.mirror.equipment
 
@@ -99,28 +76,6 @@ def routes(twin: Twin, gateways: Gateways, history: History, has_rig: bool) -> A
             network=equipment.plant.network is not None,
             rig=has_rig,
         )
-
-    @router.get("/api/v1/gateways")
-    async def all_gateways() -> GatewayList:
-        devices: dict[str, list[str]] = {name: [] for name in equipment.gateways}
-        for device, sightings in equipment.sightings.items():
-            for name in sightings:
-                devices[name].append(device)
-        views = []
-        for name, gateway in equipment.gateways.items():
-            session = gateways.sessions.get(name)
-            views.append(
-                GatewayView(
-                    id=name,
-                    online=gateway.online,
-                    warehouse=name == equipment.keeper,
-                    negotiating=gateway.is_negotiating,
-                    devices=devices[name],
-                    version=session.version if session else None,
-                    outbox=OutboxView(**asdict(session.outbox)) if session else None,
-                )
-            )
-        return GatewayList(gateways=views)
 
     return router
 

@@ -78,6 +78,21 @@ def release(
     return PartCleared(part.id) if mirror.is_held(tracked) else None
 
 
+def why_not_retire(mirror: Mirror, gateway: str, is_connected: bool = False) -> str | None:
+    if is_connected or mirror.equipment.gateways[gateway].online:
+        return "is still connected; stop it first"
+    held = [
+        each.part.id for each in mirror.book.tracked.values() if each.holder and each.holder[0] == gateway
+    ]
+    if held:
+        return f"has {len(held)} of the parts, such as {held[0]}; release them first"
+    network = mirror.equipment.plant.network
+    if network and (node := network.node.get(gateway)) and node.kind == "gateway":
+        # One that the twin has never seen counts as forwarding.
+        return "is in the plant file's network; take it out and reload the twin first"
+    return None
+
+
 def snapshot(mirror: Mirror, now: float) -> Shop:
     plant = mirror.equipment.plant
     only_mirrors = plant.negotiation.mode == "always"

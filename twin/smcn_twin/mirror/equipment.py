@@ -80,19 +80,7 @@ class Equipment(Struct):
             if all(each.report.status == "unreachable" for each in self.sightings[name].values()):
                 del self.sightings[name]
         self.keeper = self.owners.get(WAREHOUSE)
-        vertices = dict(declared.vertices)
-        for name, sightings in self.sightings.items():
-            for gateway, sighting in sightings.items():
-                joined = self._join(sighting, vertices)
-                vertices |= joined if self._speaks_for(name, gateway) else {}
-        self.plant = replace(declared, vertices=vertices)
-        self.set_goal(self.goal if is_as_before else None)
-        self.owners = {
-            name: owner for name, owner in self.owners.items() if name in vertices or name == WAREHOUSE
-        }
-        self.statuses, self.online_devices, self.failed = {}, set(), set()
-        self._refresh(vertices)
-        self._choose_keeper()
+        self._rebuild(self.goal if is_as_before else None)
 
     def set_goal(self, goal: tuple[Kpis, Limits] | None) -> list[Cause]:
         self.goal, (weights, caps) = goal, goal or (self.declared.weights, self.declared.caps)
@@ -111,6 +99,16 @@ class Equipment(Struct):
         self._refresh(devices)
         state = "online" if seen.online else "unreachable" if gateway.received.spans else "joining"
         return [Cause(f"gateway {seen.gateway} is {state}")]
+
+    def retire_gateway(self, name: str) -> list[Cause]:
+        """Forgets it, with the devices that only it had. A gateway restates everything when it connects."""
+        del self.gateways[name]
+        for sightings in self.sightings.values():
+            sightings.pop(name, None)
+        self.sightings = {device: each for device, each in self.sightings.items() if each}
+        self.keeper = None if self.keeper == name else self.keeper
+        self._rebuild(self.goal)
+        return [Cause(f"gateway {name} is retired")]
 
     def see_term(self, name: str, term: int) -> list[Cause] | None:
         gateway = self.gateways[name]
@@ -163,6 +161,21 @@ class Equipment(Struct):
 
     def fault_of(self, name: str) -> Sighting | None:
         return self.sightings[name][self.owners[name]] if name in self.failed else None
+
+    def _rebuild(self, goal: tuple[Kpis, Limits] | None) -> None:
+        vertices = dict(self.declared.vertices)
+        for name, sightings in self.sightings.items():
+            for gateway, sighting in sightings.items():
+                joined = self._join(sighting, vertices)
+                vertices |= joined if self._speaks_for(name, gateway) else {}
+        self.plant = replace(self.declared, vertices=vertices)
+        self.set_goal(goal)
+        self.owners = {
+            name: owner for name, owner in self.owners.items() if name in vertices or name == WAREHOUSE
+        }
+        self.statuses, self.online_devices, self.failed = {}, set(), set()
+        self._refresh(vertices)
+        self._choose_keeper()
 
     def _speaks_for(self, name: str, gateway: str) -> bool:
         return self.owners.get(name, gateway) == gateway

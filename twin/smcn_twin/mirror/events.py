@@ -31,6 +31,10 @@ class GatewaySeen(Struct, frozen=True, tag="gateway"):
     warehouse: bool = False
 
 
+class GatewayRetired(Struct, frozen=True, tag="gateway_retired"):
+    gateway: str
+
+
 class Reported(Struct, frozen=True, tag="reported"):
     gateway: str
     number: int
@@ -158,6 +162,7 @@ Event = (
     | Reloaded
     | Appraised
     | GatewaySeen
+    | GatewayRetired
     | Reported
     | MaintenanceSet
     | LinkSet

@@ -52,6 +52,8 @@ class Mirror:
                 return self._load(event.plant, "the plant file has changed")
             case events.GatewaySeen():
                 return self.equipment.see_gateway(event)
+            case events.GatewayRetired():
+                return self.equipment.retire_gateway(event.gateway)
             case events.Reported():
                 return self._report(event, at)
             case events.MaintenanceSet():
