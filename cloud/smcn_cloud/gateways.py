@@ -131,16 +131,18 @@ class Gateways:
             raise PayloadError(f"its birth lacks a valid {names.LIFE} or {names.LAST}")
         if not isinstance(first_live, int) or not 0 < first_live <= last + 1 < MAX_NUMBER:
             raise PayloadError(f"its {names.LIVE} or {names.LAST} is out of range")
-        gateways, warehouse = self._twin.mirror.equipment.gateways, values.get(names.WAREHOUSE) is True
+        equipment, warehouse = self._twin.mirror.equipment, values.get(names.WAREHOUSE) is True
+        gateways = equipment.gateways
+        known = gateways.get(name) or equipment.retired.get(name)
+        if known and known.life == life and last < known.received.highest:
+            # It would hand over parts that it gave away long ago.
+            self._lose(name, write)
+            raise PayloadError("its state is older than what it has told us; start it with an empty one")
         if name not in gateways or gateways[name].life != life:
             if name in gateways:
                 log.warning("gateway %s has started with an empty state", name)
             write(GatewaySeen(name, life, False, warehouse), 0.0)
         received = Ranges(list(gateways[name].received.spans))
-        if last < received.highest:
-            # It would hand over parts that it gave away long ago.
-            self._lose(name, write)
-            raise PayloadError("its state is older than what it has told us; start it with an empty one")
         version = str(values.get(names.VERSION) or "")[:40]
         self.sessions[name] = Session(name, life, warehouse, version, received, first_live, last)
 
@@ -151,6 +153,6 @@ class Gateways:
                 self.host.command(name, Metric(names.BATCH_ACK, DataType.STRING, text))
 
     def _lose(self, name: str, write: Write) -> None:
-        gateway = self._twin.mirror.equipment.gateways[name]
-        if gateway.online:
+        gateway = self._twin.mirror.equipment.gateways.get(name)
+        if gateway and gateway.online:
             write(GatewaySeen(name, gateway.life, False, gateway.warehouse), 0.0)

@@ -14,6 +14,7 @@ from smcn_cloud.gateways import GRACE_S, Gateways
 from smcn_cloud.journal import Journal
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
+from smcn_twin.mirror.events import GatewayRetired
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Job, Part
 from smcn_twin.model.plant import Plant, Service
@@ -160,6 +161,22 @@ def test_a_gateway_that_was_restored_from_a_backup_is_kept_out(rig, caplog):
     rig.records(2)
     assert (rig.stored(), rig.status) == ([1, 2, 3], "unreachable")
     assert "start it with an empty one" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("life", "last", "stored"),
+    [("one", 1, [1, 2, 3]), ("one", 3, [1, 2, 3, 4]), ("two", 0, [1, 2, 3, 1, 2, 3, 4])],
+)
+def test_a_retired_gateway_comes_back_with_its_latest_state_or_an_empty_one(rig, life, last, stored):
+    rig.birth(last=0)
+    rig.records(1, 2, 3)
+    rig.say("NDEATH", (names.BD_SEQ, 1))
+    rig.twin.record(GatewayRetired("g"))
+    rig.birth(last, life)
+    rig.records(1, 2, 3, 4)
+    equipment = rig.twin.mirror.equipment
+    assert (rig.stored(), "g" in equipment.gateways) == (stored, 4 in stored)
+    assert equipment.gateways.keys().isdisjoint(equipment.retired)
 
 
 def test_nothing_is_acknowledged_that_the_disk_refused(rig):

@@ -116,7 +116,7 @@ def test_a_retired_gateway_stays_forgotten_until_it_comes_back(shop):
         shop.site.gateways["hall"].terminate()
         shop.site.gateways["hall"].wait()
         wait_for(lambda: alarms() == ["gateway_lost"])
-        assert api.delete("/gateways/hall").json() == {"gateways": []}
+        wait_for(lambda: api.delete("/gateways/hall").json() == {"gateways": []})
         wait_for(lambda: not alarms())
         assert ("smcn_gateway_online", "hall") not in scrape(api.url)
 
@@ -126,6 +126,16 @@ def test_a_retired_gateway_stays_forgotten_until_it_comes_back(shop):
         api.wait_for_status("saw1", "online")
         api.order("o", "bar", 1)
         work(shop, until=lambda: api.read("/orders/o")["state"] == "done")
+
+
+def test_a_twin_without_its_broker_retires_no_gateway(shop):
+    with running("cloud", shop.file) as api:
+        api.wait_for_status("saw1", "online")
+    shop.file.write_text(f'{PLANT}[twin]\nbroker = "mqtt://127.0.0.1:{free_port()}"\n')
+    with running("cloud", shop.file) as api:
+        api.wait_for_status("saw1", "unreachable")
+        answer = api.delete("/gateways/hall")
+        assert (answer.status_code, "cannot tell" in answer.text) == (409, True)
 
 
 def test_a_twin_that_is_restored_from_a_backup_finds_the_part_that_it_lost_track_of(shop, tmp_path):

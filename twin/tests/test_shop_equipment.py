@@ -98,6 +98,18 @@ def test_a_retired_gateway_takes_its_alarm_and_its_own_devices_with_it():
     assert (equipment.statuses["mill1"], equipment.statuses["saw1"]) == ("unreachable", "online")
 
 
+def test_the_graph_changes_when_its_last_vertices_are_retired():
+    world = World(small_plant())
+    world.record(events.Reloaded(replace(world.plant, vertices={})))
+    world.kill("hall")
+    world.kill("annex")
+    world.record(events.GatewayRetired("hall"))
+    equipment = world.mirror.equipment
+    revision = equipment.revision
+    world.record(events.GatewayRetired("annex"))
+    assert (equipment.plant.vertices, equipment.revision > revision) == ({}, True)
+
+
 def test_the_warehouse_passes_on_from_a_retired_gateway():
     world = World(small_plant())
     world.record(events.GatewaySeen("annex", "annex", True, warehouse=True))

@@ -6,7 +6,7 @@ from smcn_twin.mirror import decisions, events
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Limits, Option, Product, Step, Vertex
-from twin.tests.shops import busy_shop, machine, small_plant, vehicle
+from twin.tests.shops import busy_shop, machine, small_plant, vehicle, without
 from twin.tests.world import World
 
 
@@ -210,6 +210,25 @@ def test_a_released_part_goes_on_and_its_old_copy_does_not(step_done, steps):
     world.devices["saw1"].plug()
     world.run_to_the_end()
     assert list(world.made.values()) == [[0], steps]
+
+
+@pytest.mark.parametrize("drive_s", [0, 60])
+def test_a_part_that_is_released_from_its_vehicle_never_reaches_a_gateway_with_an_old_plan(drive_s):
+    world = World(without(small_plant(), "cart2"))
+    world.order("o", "bracket", 1)
+    world.run(50)
+    tracked = world.mirror.book.find("o.1")
+    world.run(999, until=lambda: (tracked.part.step, tracked.part.state) == (1, "carried"))
+    world.kill("annex")
+    world.run(drive_s)
+    world.record(decisions.release(world.mirror, tracked, step_done=False))
+    world.run(60)
+    world.set_uplink("annex", False)
+    world.start("annex")
+    world.run(200)
+    world.set_uplink("annex", True)
+    world.run_to_the_end()
+    assert list(world.made.values()) == [[0], [1]]
 
 
 def test_maintenance_lets_the_running_operation_finish():

@@ -65,6 +65,9 @@ def routes(twin: Twin, gateways: Gateways) -> APIRouter:
             raise HTTPException(404, f"there is no gateway {id!r}")
         if reason := why_not_retire(twin.mirror, id, is_connected=id in gateways.sessions):
             raise HTTPException(409, f"gateway {id} {reason}")
+        if not gateways.sees_shop:
+            blindness = "has only just reached its broker" if gateways.is_connected else "has no broker"
+            raise HTTPException(409, f"the twin {blindness}, and cannot tell whether gateway {id} is gone")
         twin.record(GatewayRetired(id))
         return await all_gateways()
 

@@ -37,6 +37,9 @@ class Executor:
         memory.is_plan_void = share.term != memory.term or memory.term % 2 == 1
         floor.follow(share)
         memory.parts = {ticket: part for ticket, part in memory.parts.items() if not share.is_void(ticket)}
+        for trip in list(memory.trips.values()):
+            if void := tuple(part.ticket for part in trip.parts if share.is_void(part.ticket)):
+                memory.trips[trip.id] = replace(trip, void=void)
         memory.unheard = {ticket: part for ticket, part in memory.unheard.items() if not share.knows(ticket)}
         # Until the twin has heard of every part that the warehouse began by itself, it may issue the same.
         for part in () if memory.unheard else share.admit:

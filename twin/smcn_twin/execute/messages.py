@@ -57,6 +57,8 @@ class Trip(Struct, frozen=True):
     fetch_s: float
     carry_s: float
     phase: Phase = "asking"
+    void: tuple[int, ...] = ()
+    """Tickets of its parts that have been voided since, which a taker with an old share cannot know."""
 
 
 class Notice(Struct, frozen=True, omit_defaults=True):

@@ -162,7 +162,8 @@ def keep_promises(floor: Floor, owner: str, trips: Mapping[str, Trip]) -> None:
         elif promise.answer == "yes" and trip.phase in ("arrived", "stranded"):
             promise.answer = "settled"
             for part in trip.parts if trip.phase == "arrived" else ():
-                floor.hold(part, ARRIVED, place=trip.leg.target)
+                if part.ticket not in trip.void:
+                    floor.hold(part, ARRIVED, place=trip.leg.target)
 
 
 def held_at(floor: Floor, trip: Trip, stage: int) -> list[Part]:

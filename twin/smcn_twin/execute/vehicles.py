@@ -29,7 +29,7 @@ def advance_trips(floor: Floor, notices: Mapping[str, Notice]) -> None:
             del floor.memory.trips[trip.id]
         elif trip.phase != "asking":
             continue
-        elif "no" in answers or floor.states.get(vehicle) != "idle":
+        elif "no" in answers or trip.void or floor.states.get(vehicle) != "idle":
             _call_off(floor, trip)
         elif answers == {"yes"}:
             floor.memory.trips[trip.id] = replace(trip, phase="fetching")

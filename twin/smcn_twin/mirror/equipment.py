@@ -69,6 +69,8 @@ class Equipment(Struct):
     """An operator's weights and caps. They hold until the file's own change."""
     links_down: set[str] = set()
     """The ids of the network's links that are reported down."""
+    retired: dict[str, Gateway] = {}
+    """What each had told us, so that one that comes back can neither repeat that nor go back on it."""
 
     def load(self, declared: Plant) -> None:
         """Forgets a device that is neither in the file nor on its port, and a keeper that is not online."""
@@ -88,6 +90,8 @@ class Equipment(Struct):
         return [Cause("the weights or caps have changed")]
 
     def see_gateway(self, seen: GatewaySeen) -> list[Cause]:
+        if seen.gateway in self.retired:
+            self.gateways[seen.gateway] = self.retired.pop(seen.gateway)
         gateway = self.gateways.get(seen.gateway)
         devices = [name for name, sightings in self.sightings.items() if seen.gateway in sightings]
         if gateway is None or gateway.life != seen.life:
@@ -102,7 +106,7 @@ class Equipment(Struct):
 
     def retire_gateway(self, name: str) -> list[Cause]:
         """Forgets it, with the devices that only it had. A gateway restates everything when it connects."""
-        del self.gateways[name]
+        self.retired[name] = self.gateways.pop(name)
         for sightings in self.sightings.values():
             sightings.pop(name, None)
         self.sightings = {device: each for device, each in self.sightings.items() if each}
@@ -174,6 +178,7 @@ class Equipment(Struct):
             name: owner for name, owner in self.owners.items() if name in vertices or name == WAREHOUSE
         }
         self.statuses, self.online_devices, self.failed = {}, set(), set()
+        self.revision += 1
         self._refresh(vertices)
         self._choose_keeper()
 
