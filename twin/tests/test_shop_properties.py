@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from smcn_twin.mirror import decisions, events
 from smcn_twin.mirror.state import Mirror
+from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.plant import Limits
 from twin.tests.world import World, check_the_books, random_plant
 
@@ -105,3 +106,25 @@ def test_faults_and_bad_links_neither_double_a_step_nor_strand_a_part(seed):
     assert [each.attempts for each in replayed.book.bookings.values()] == [
         each.attempts for each in world.mirror.book.bookings.values()
     ]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_released_parts_are_finished_and_their_old_copies_leave_no_trace(seed):
+    rng = random.Random(seed)
+    world = World(random_plant(rng), seed, lag_s=rng.choice([0.1, 8]), loss=0.15)
+    place_orders(world, rng)
+    book = world.mirror.book
+    for _ in range(25):
+        world.run(rng.uniform(0, 60))
+        disturb(world, rng)
+        for tracked in list(book.tracked.values()):
+            if rng.random() < 0.5 and (event := decisions.release(world.mirror, tracked, step_done=False)):
+                world.record(event)
+    world.run_to_the_end()
+    world.run(2 * LONG_S)
+    assert all(each.cancelled or each.done == each.order.quantity for each in book.bookings.values())
+    for memory in (each.agents.executor.memory for each in world.gateways.values()):
+        assert (memory.trips, memory.given, memory.taken) == ({}, {}, {})
+        # A finished part is kept until the next plan.
+        assert all(each.id in world.finished or each.state == "retired" for each in memory.parts.values())
+        assert {each.place for each in memory.parts.values()} <= {WAREHOUSE}
