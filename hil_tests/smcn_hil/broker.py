@@ -10,12 +10,15 @@ import socket
 import subprocess
 import sysconfig
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from smcn_hil.process import child, last_words
 
 START_S = 20.0
+HELD_PORTS = 64
+_holders: deque[int] = deque()
 
 Running = contextlib.AbstractContextManager[subprocess.Popen[bytes]]
 
@@ -25,9 +28,19 @@ class BrokerError(OSError):
 
 
 def free_port(wanted: int = 0) -> int:
-    """Any, or the one that is wanted. Raises OSError if that is taken."""
-    with socket.create_server(("127.0.0.1", wanted)) as probe:
-        return int(probe.getsockname()[1])
+    """Any, or the one that is wanted. Raises OSError if that is taken.
+
+    The latest HELD_PORTS stay bound without a listener, so Linux hands them to nobody else before their
+    servers start, or while they restart. A server with SO_REUSEADDR can still bind one by its number.
+    """
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", wanted))
+        port = int(holder.getsockname()[1])
+        _holders.append(holder.detach())
+    if len(_holders) > HELD_PORTS:
+        os.close(_holders.popleft())
+    return port
 
 
 def find_program(name: str) -> str | None:
