@@ -55,10 +55,16 @@ def running_demo(directory: Path) -> Iterator[tuple[httpx.Client, dict[str, psut
         yield api, {TWIN: twin, **gateways}
 
 
+def own_mb(process: psutil.Process) -> float:
+    """Without the pages of files: the kernel drops those when it likes, which would hide a leak."""
+    memory = process.memory_info()
+    return float(memory.rss - memory.shared) / 1e6
+
+
 def soak(
     customers: Customers, faults: Faults, processes: Mapping[str, psutil.Process], minutes: float
 ) -> dict[str, list[float]]:
-    """Returns each process's resident megabytes, at even steps."""
+    """Returns each process's own megabytes, at even steps."""
     samples_mb: dict[str, list[float]] = {name: [] for name in processes}
     began, minute = time.monotonic(), 1
     while (now_s := time.monotonic() - began) < 60 * minutes:
@@ -67,7 +73,7 @@ def soak(
         # A slow turn stands for all the ticks that it took, so a third of the samples is a third of the run.
         for name, process in processes.items():
             ticks = int(now_s / TICK_S) + 1 - len(samples_mb[name])
-            samples_mb[name] += [process.memory_info().rss / 1e6] * ticks
+            samples_mb[name] += [own_mb(process)] * ticks
         if now_s >= 60 * minute:
             sizes = " ".join(f"{each[-1]:.1f}" for each in samples_mb.values())
             print(f"{minute} min: {len(customers.placed)} orders; MB: {sizes}", flush=True)
