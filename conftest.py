@@ -38,6 +38,13 @@ def pytest_xdist_setupnodes():
         process.wait()
 
 
+@pytest.fixture(scope="module", autouse=True)
+def short_collections():
+    """A sweep of all that earlier files have left would stop this one's virtual devices for seconds."""
+    gc.collect()
+    gc.freeze()
+
+
 def give_up(reason):
     """A user's run skips what it cannot do. CI must do everything."""
     (pytest.fail if os.environ.get("SMCN_REQUIRE_ALL") else pytest.skip)(reason)

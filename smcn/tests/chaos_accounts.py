@@ -1,5 +1,6 @@
 """What the controllers have done by their own count, and what the journal and InfluxDB say of it."""
 
+import math
 from collections import Counter, defaultdict
 from contextlib import closing
 from typing import NamedTuple
@@ -8,7 +9,9 @@ import msgspec
 from msgspec.structs import replace
 
 from smcn_bridge.messages import Progress, Start, State
+from smcn_bridge.session import LOST_S
 from smcn_cloud.history import chunks
+from smcn_hil import controller
 from smcn_hil.controller import VirtualController
 from smcn_twin.mirror.events import Event, Reported
 from smcn_twin.model.report import DeviceReport, PartReport
@@ -25,6 +28,8 @@ class CountingController(VirtualController):
         self.name, self.tally, self.faults = vertex.id, Counter(), 0
         self.sent_at = []
         """For each sample that has gone to a gateway. Its value is its index."""
+        self.thawed_at, self._ticked_at = [], math.inf
+        """When this process ran again, after standing still for so long that the gateway had hung up."""
         super().__init__(vertex, *arguments)
 
     @property
@@ -33,6 +38,8 @@ class CountingController(VirtualController):
         return self._link.connected and not self._link._session.backlog
 
     def tick(self, now):
+        self.thawed_at += [now] * (now - self._ticked_at > LOST_S - controller.SAMPLE_S)
+        self._ticked_at = now
         is_sending = now >= self._sample_at and self._link.connected
         self._sensor.count = len(self.sent_at)
         super().tick(now)
@@ -101,13 +108,13 @@ class Truth(NamedTuple):
     tally: Counter
     sent_at: dict[str, list[float]]
     killed_at: dict[str, list[float]]
-    """By device: when its gateway was killed."""
+    """By device: when its gateway was killed, or it woke from a freeze with a dead session."""
 
 
 def take_truth(controllers, killed_at):
-    tally = sum((controller.tally for controller in controllers.values()), Counter())
-    sent_at = {name: list(controller.sent_at) for name, controller in controllers.items()}
-    return Truth(tally, sent_at, killed_at)
+    tally = sum((each.tally for each in controllers.values()), Counter())
+    sent_at = {name: list(each.sent_at) for name, each in controllers.items()}
+    return Truth(tally, sent_at, {name: killed_at[name] + controllers[name].thawed_at for name in sent_at})
 
 
 def discrepancies(truth, books):
@@ -164,7 +171,7 @@ def _faults_tally(records):
 
 
 def _values_due(truth, stored):
-    """All that were sent, but for a gap that begins as their gateway is killed."""
+    """All that were sent, but for a gap that begins as their serial session ends."""
     due = Counter()
     for name, times in truth.sent_at.items():
         is_excused = False
