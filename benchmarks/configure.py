@@ -16,16 +16,16 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from benchmarks.report import Row, conclude, latency
-from smcn_twin.configure.problem import Problem
-from smcn_twin.configure.selection import Report, Selection
-from smcn_twin.configure.solve import solve, warm_up
 from smcn_twin.files.plant import load_plant
 from smcn_twin.mirror import decisions, events
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Limits, Plant, Product, Service, Step, Vertex
 from smcn_twin.model.report import DeviceReport
-from smcn_twin.planner import Planner
+from smcn_twin.planning.configure.problem import Problem
+from smcn_twin.planning.configure.selection import Report, Selection
+from smcn_twin.planning.configure.solve import solve, warm_up
+from smcn_twin.planning.planner import Planner
 
 T = TypeVar("T")
 

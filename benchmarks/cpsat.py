@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from ortools.sat.python import cp_model
 
-from smcn_twin.schedule.problem import Problem, Schedule
+from smcn_twin.planning.schedule.problem import Problem, Schedule
 
 
 def solve_cpsat(problem: Problem, seconds: float, workers: int) -> Schedule | None:

@@ -36,7 +36,7 @@ from smcn_twin.model.part import Leg, Part
 from smcn_twin.model.plan import Move, Operation, Plan
 from smcn_twin.model.plant import Plant
 from smcn_twin.model.report import DeviceReport, PartReport, Report
-from smcn_twin.planner import Planner
+from smcn_twin.planning.planner import Planner
 from smcn_wire.vocabulary import to_json
 
 EVENTS = 1_000_000

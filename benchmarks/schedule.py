@@ -20,9 +20,9 @@ import numpy as np
 
 from benchmarks.report import Row, conclude
 from smcn_twin.files.fjs import load_fjs
-from smcn_twin.schedule.problem import Problem, Schedule, Solver, Stop
-from smcn_twin.schedule.solve import solve, warm_up
-from smcn_twin.schedule.verify import faults
+from smcn_twin.planning.schedule.problem import Problem, Schedule, Solver, Stop
+from smcn_twin.planning.schedule.solve import solve, warm_up
+from smcn_twin.planning.schedule.verify import faults
 
 SEEDS = 5
 WORKERS = 2

@@ -7,7 +7,7 @@ if _typing.TYPE_CHECKING:
     from smcn.scheduling.api import recover, schedule, whatif
     from smcn.scheduling.study import Study
     from smcn_twin.errors import InfeasibleError, InputError
-    from smcn_twin.schedule.timetable import Recovery, Timetable
+    from smcn_twin.planning.schedule.timetable import Recovery, Timetable
 
 __all__ = [
     "Client",
@@ -28,7 +28,7 @@ _HOMES = {
     "smcn.scheduling.api": ("recover", "schedule", "whatif"),
     "smcn.scheduling.study": ("Study",),
     "smcn_twin.errors": ("InfeasibleError", "InputError"),
-    "smcn_twin.schedule.timetable": ("Recovery", "Timetable"),
+    "smcn_twin.planning.schedule.timetable": ("Recovery", "Timetable"),
 }
 
 

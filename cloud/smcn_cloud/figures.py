@@ -5,10 +5,10 @@ import sys
 
 import msgspec
 
-from smcn_twin.configure.selection import Report, Selection
 from smcn_twin.graph import Metrics, live_edges, measure
 from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.model.plant import Plant, Status
+from smcn_twin.planning.configure.selection import Report, Selection
 
 MAX_VERTICES_IN_THREAD = 100
 """A larger graph is measured in a process of its own, since a thread would take turns with the planner."""

@@ -11,17 +11,17 @@ from msgspec.structs import replace
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.twin import Twin
 from smcn_twin.cores import cores
-from smcn_twin.improver import improve
 from smcn_twin.mirror import decisions
 from smcn_twin.mirror.appraisal import appraise
 from smcn_twin.mirror.events import Planned
 from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.shop import Shop
-from smcn_twin.planner import Planner
-from smcn_twin.quarantine import CONTRADICTED, plan_around
-from smcn_twin.schedule.check import violations
-from smcn_twin.schedule.problem import Problem, Schedule, Stop
-from smcn_twin.schedule.solve import solve
+from smcn_twin.planning.improver import improve
+from smcn_twin.planning.planner import Planner
+from smcn_twin.planning.quarantine import CONTRADICTED, plan_around
+from smcn_twin.planning.schedule.check import violations
+from smcn_twin.planning.schedule.problem import Problem, Schedule, Stop
+from smcn_twin.planning.schedule.solve import solve
 
 log = logging.getLogger(__name__)
 

@@ -14,9 +14,9 @@ from smcn.commands.shop_options import number
 from smcn_twin.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
-    from smcn_twin.configure.problem import Solver
-    from smcn_twin.configure.selection import Report
     from smcn_twin.model.plant import Kpis, Limits, Plant
+    from smcn_twin.planning.configure.problem import Solver
+    from smcn_twin.planning.configure.selection import Report
 
 _SOLVERS: "tuple[Solver, ...]" = ("atc", "pso", "exact")
 
@@ -77,8 +77,8 @@ def _solve(plant: "Plant", offline: list[str], solver: "Solver", seed: int) -> "
     """The report, the solver that made it, and the time of all solvers that tried."""
     from rich.console import Console
 
-    from smcn_twin.configure.selection import Selection
-    from smcn_twin.configure.solve import warm_up
+    from smcn_twin.planning.configure.selection import Selection
+    from smcn_twin.planning.configure.solve import warm_up
 
     solve_ms = 0.0
     # A heuristic that misses the caps proves nothing, so HiGHS has the last word.
@@ -93,7 +93,7 @@ def _solve(plant: "Plant", offline: list[str], solver: "Solver", seed: int) -> "
         if report.feasible:
             return report, attempt, round(solve_ms, 3)
 
-    from smcn_twin.configure.exact import explain_infeasible
+    from smcn_twin.planning.configure.exact import explain_infeasible
 
     raise InfeasibleError(explain_infeasible(selection.problem))
 

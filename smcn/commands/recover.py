@@ -37,7 +37,7 @@ def recover(
     from smcn.scheduling.arguments import seed_of, stop_of
     from smcn.scheduling.request import incident_of, open_plan, open_shop
     from smcn_twin.files.timetable import plain
-    from smcn_twin.schedule.resilience import corrected_resilience
+    from smcn_twin.planning.schedule.resilience import corrected_resilience
 
     stop = stop_of(number("--seconds", seconds, float), number("--iterations", iterations, int))
     seed_number = seed_of(number("--seed", seed, int))

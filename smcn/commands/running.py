@@ -59,8 +59,8 @@ def load_kernels(*roles: Literal["twin", "market"]) -> None:
 
             choose.warm_up()
         if "twin" in roles or not roles:
-            from smcn_twin.configure import solve as configuration
-            from smcn_twin.schedule import solve as scheduling
+            from smcn_twin.planning.configure import solve as configuration
+            from smcn_twin.planning.schedule import solve as scheduling
 
             configuration.warm_up()
             scheduling.warm_up()

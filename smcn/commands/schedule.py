@@ -28,7 +28,7 @@ def schedule(
     from smcn.scheduling.arguments import one_of, seed_of, stop_of
     from smcn.scheduling.request import open_shop
     from smcn_twin.files.timetable import plain
-    from smcn_twin.schedule.problem import Solver
+    from smcn_twin.planning.schedule.problem import Solver
 
     stop = stop_of(number("--seconds", seconds, float), number("--iterations", iterations, int))
     chosen: Solver = one_of("--solver", solver, get_args(Solver))

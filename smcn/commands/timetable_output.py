@@ -8,7 +8,7 @@ from smcn_twin.errors import InputError
 
 if TYPE_CHECKING:
     from smcn.scheduling.shop import Incident, Shop
-    from smcn_twin.schedule.timetable import Timetable
+    from smcn_twin.planning.schedule.timetable import Timetable
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
@@ -27,7 +27,7 @@ def write_files(
     timetable: "Timetable", shop: "Shop", csv: Path | None, gantt: Path | None, incident: "Incident | None"
 ) -> None:
     from smcn_twin.files.timetable import timetable_csv
-    from smcn_twin.schedule.gantt import gantt_svg
+    from smcn_twin.planning.schedule.gantt import gantt_svg
 
     if csv:
         text = timetable_csv(timetable)

@@ -13,7 +13,7 @@ from smcn.commands.timetable_output import print_columns
 if TYPE_CHECKING:
     from smcn.scheduling.study import Mode, Study
     from smcn_twin.model.plant import Goal
-    from smcn_twin.schedule.recovery.strategies import Strategy
+    from smcn_twin.planning.recover.strategies import Strategy
 
 WORST_CASES_SHOWN = 5
 

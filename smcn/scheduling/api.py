@@ -11,9 +11,9 @@ from smcn.scheduling.runners import cluster_runner, local_runner
 from smcn.scheduling.study import Case, Mode, Setting, Study, joint_trials, poisson_trials, summary
 from smcn_twin.errors import InputError
 from smcn_twin.model.plant import Goal
-from smcn_twin.schedule.problem import Solver, Stop
-from smcn_twin.schedule.recovery.strategies import Strategy
-from smcn_twin.schedule.timetable import Name, Recovery, Timetable
+from smcn_twin.planning.recover.strategies import Strategy
+from smcn_twin.planning.schedule.problem import Solver, Stop
+from smcn_twin.planning.schedule.timetable import Name, Recovery, Timetable
 
 Machine = TypeVar("Machine", bound=Name)
 

@@ -7,8 +7,8 @@ from typing import TypeVar
 from smcn_twin.errors import InputError
 from smcn_twin.files.numbers import MAX_AMOUNT
 from smcn_twin.files.place import quoted, suggestion
-from smcn_twin.schedule.problem import Stop
-from smcn_twin.schedule.timetable import Name
+from smcn_twin.planning.schedule.problem import Stop
+from smcn_twin.planning.schedule.timetable import Name
 
 Word = TypeVar("Word", bound=str)
 

@@ -12,13 +12,13 @@ from smcn.scheduling.kernels import compile_noted, load_solver
 from smcn.scheduling.shop import Incident
 from smcn_twin.errors import InfeasibleError
 from smcn_twin.files.fjs import JobShop
-from smcn_twin.schedule.fit import Durations, check_fit, label
-from smcn_twin.schedule.problem import Schedule, Solver, Stop
-from smcn_twin.schedule.recovery.remainder import StrandedError
-from smcn_twin.schedule.recovery.strategies import recover
-from smcn_twin.schedule.resilience import integrity, resilience
-from smcn_twin.schedule.solve import solve
-from smcn_twin.schedule.timetable import Name, Recovery, Slot, Timetable
+from smcn_twin.planning.recover.remainder import StrandedError
+from smcn_twin.planning.recover.strategies import recover
+from smcn_twin.planning.schedule.fit import Durations, check_fit, label
+from smcn_twin.planning.schedule.problem import Schedule, Solver, Stop
+from smcn_twin.planning.schedule.resilience import integrity, resilience
+from smcn_twin.planning.schedule.solve import solve
+from smcn_twin.planning.schedule.timetable import Name, Recovery, Slot, Timetable
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 from numba.core import event
 
 from smcn_twin.files.fjs import parse_fjs
-from smcn_twin.schedule.problem import Solver, Stop
-from smcn_twin.schedule.recovery.settle import settle
-from smcn_twin.schedule.solve import solve, warm_up
+from smcn_twin.planning.recover.settle import settle
+from smcn_twin.planning.schedule.problem import Solver, Stop
+from smcn_twin.planning.schedule.solve import solve, warm_up
 
 _SAMPLE = "2 2\n2 2 1 2 2 3 1 2 2\n2 1 1 3 2 1 1 2 4"
 

@@ -9,16 +9,16 @@ from msgspec.structs import replace
 
 from smcn.scheduling.kernels import compile_noted, load_solver
 from smcn.scheduling.shop import Incident
-from smcn_twin.configure.repertoire import Repertoire
-from smcn_twin.configure.solve import warm_up
 from smcn_twin.errors import InputError
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Plant
-from smcn_twin.schedule.fit import Durations, check_fit
-from smcn_twin.schedule.offline import recover_orders, schedule_orders, starting_shop
-from smcn_twin.schedule.problem import Solver, Stop
-from smcn_twin.schedule.rehearsal import plan_of
-from smcn_twin.schedule.timetable import Recovery, Timetable
+from smcn_twin.planning.configure.repertoire import Repertoire
+from smcn_twin.planning.configure.solve import warm_up
+from smcn_twin.planning.schedule.fit import Durations, check_fit
+from smcn_twin.planning.schedule.offline import recover_orders, schedule_orders, starting_shop
+from smcn_twin.planning.schedule.problem import Solver, Stop
+from smcn_twin.planning.schedule.rehearsal import plan_of
+from smcn_twin.planning.schedule.timetable import Recovery, Timetable
 
 
 @dataclass(frozen=True)

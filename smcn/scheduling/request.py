@@ -17,8 +17,8 @@ from smcn_twin.files.orders import load_orders
 from smcn_twin.files.plant import is_toml, load_plant
 from smcn_twin.files.timetable import load_timetable
 from smcn_twin.model.plant import Goal
-from smcn_twin.schedule.recovery.strategies import Strategy
-from smcn_twin.schedule.timetable import Name, Timetable
+from smcn_twin.planning.recover.strategies import Strategy
+from smcn_twin.planning.schedule.timetable import Name, Timetable
 
 File = str | PathLike[str]
 

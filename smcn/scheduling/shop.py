@@ -5,9 +5,9 @@ from typing import Protocol
 
 from msgspec import Struct
 
-from smcn_twin.schedule.problem import Solver, Stop
-from smcn_twin.schedule.recovery.strategies import Strategy
-from smcn_twin.schedule.timetable import Name, Recovery, Timetable
+from smcn_twin.planning.recover.strategies import Strategy
+from smcn_twin.planning.schedule.problem import Solver, Stop
+from smcn_twin.planning.schedule.timetable import Name, Recovery, Timetable
 
 
 class Incident(Struct, frozen=True):

@@ -11,10 +11,10 @@ from msgspec import Struct
 
 from smcn.scheduling.shop import Incident, Shop
 from smcn_twin.errors import InfeasibleError
-from smcn_twin.schedule.problem import Stop
-from smcn_twin.schedule.recovery.strategies import Strategy
-from smcn_twin.schedule.resilience import resilience
-from smcn_twin.schedule.timetable import Name, Timetable
+from smcn_twin.planning.recover.strategies import Strategy
+from smcn_twin.planning.schedule.problem import Stop
+from smcn_twin.planning.schedule.resilience import resilience
+from smcn_twin.planning.schedule.timetable import Name, Timetable
 
 Mode = Literal["each", "pairs", "random"]
 

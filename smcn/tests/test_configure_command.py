@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from smcn.cli import main
-from smcn_twin.configure import selection
-from smcn_twin.configure.solve import solve
+from smcn_twin.planning.configure import selection
+from smcn_twin.planning.configure.solve import solve
 
 SERVICES = Path(__file__).parents[2] / "twin" / "tests" / "data" / "engine-factory" / "services.csv"
 

@@ -6,8 +6,8 @@ from msgspec.structs import replace
 from edge.tests.listener import wait_for
 from smcn.plants import ENGINE_FACTORY
 from smcn.tests.running import demo
-from smcn_twin.configure.selection import Selection
 from smcn_twin.files.plant import load_plant_file
+from smcn_twin.planning.configure.selection import Selection
 
 JOINING = {"m25": "c1", "m26": "c5", "m27": "c11", "v13": "s3", "v14": "s5"}
 LEAVING = {"m1": "failed", "m10": "maintenance", "m21": "maintenance", "v6": "failed", "v8": "maintenance"}

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 from msgspec.structs import astuple, replace
 
-from smcn_twin.configure.selection import ABSORBED_GAP, Selection
 from smcn_twin.files.plant import load_plant
 from smcn_twin.model.plant import Limits, Plant, Service, Vertex
+from smcn_twin.planning.configure.selection import ABSORBED_GAP, Selection
 
 DATA = Path(__file__).parent / "data" / "engine-factory"
 EXPERIMENTS = {

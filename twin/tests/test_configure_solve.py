@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from smcn_twin.configure.cascade import MAX_ITERATIONS
-from smcn_twin.configure.exact import explain_infeasible
-from smcn_twin.configure.problem import Problem, Scale
-from smcn_twin.configure.solve import solve
 from smcn_twin.model.plant import DEFAULT_WEIGHTS, Kpis, Limits, Service
+from smcn_twin.planning.configure.cascade import MAX_ITERATIONS
+from smcn_twin.planning.configure.exact import explain_infeasible
+from smcn_twin.planning.configure.problem import Problem, Scale
+from smcn_twin.planning.configure.solve import solve
 
 SOLVERS = ["atc", "pso", "exact"]
 HEURISTICS = ["atc", "pso"]
@@ -170,5 +170,5 @@ def test_a_scale_has_no_zero_span_and_keeps_queues_in_proportion():
 
 
 def test_highs_is_not_loaded_for_atc():
-    code = "import sys, smcn_twin.configure.solve as s; s.warm_up(); print('scipy.optimize' in sys.modules)"
+    code = "import sys, smcn_twin.planning.configure.solve as s; s.warm_up(); print('scipy.optimize' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

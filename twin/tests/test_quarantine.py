@@ -2,8 +2,8 @@ import pytest
 from msgspec.structs import replace
 
 from smcn_twin.mirror.decisions import snapshot
-from smcn_twin.planner import Planner, PlanningError
-from smcn_twin.quarantine import CONTRADICTED, plan_around
+from smcn_twin.planning.planner import Planner, PlanningError
+from smcn_twin.planning.quarantine import CONTRADICTED, plan_around
 from twin.tests.shops import busy_shop
 
 

@@ -5,7 +5,7 @@ from math import exp, inf
 import pytest
 
 from smcn_twin.model.plan import Repair
-from smcn_twin.schedule.resilience import corrected_resilience, integrity, repair_plans, resilience
+from smcn_twin.planning.schedule.resilience import corrected_resilience, integrity, repair_plans, resilience
 
 
 def test_the_three_equations():

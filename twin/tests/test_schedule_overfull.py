@@ -3,7 +3,7 @@
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.shop import Demand, Shop
-from smcn_twin.planner import Planner
+from smcn_twin.planning.planner import Planner
 from twin.tests.shops import machine, small_plant, without
 
 

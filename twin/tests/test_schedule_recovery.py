@@ -6,11 +6,11 @@ from random import Random
 
 import pytest
 
-from smcn_twin.schedule.piolc import solve_piolc
-from smcn_twin.schedule.problem import Stop
-from smcn_twin.schedule.recovery.remainder import StrandedError
-from smcn_twin.schedule.recovery.strategies import recover
-from smcn_twin.schedule.verify import faults
+from smcn_twin.planning.recover.remainder import StrandedError
+from smcn_twin.planning.recover.strategies import recover
+from smcn_twin.planning.schedule.piolc import solve_piolc
+from smcn_twin.planning.schedule.problem import Stop
+from smcn_twin.planning.schedule.verify import faults
 from twin.tests.tiny_shops import every_outcome, random_problem, stopped_clock, value_of
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from smcn_twin.schedule.problem import Problem, Schedule, Stop
-from smcn_twin.schedule.search.bound import lower_bound
-from smcn_twin.schedule.search.graph import empty_plan, shop_of
-from smcn_twin.schedule.solve import solve
-from smcn_twin.schedule.verify import faults
+from smcn_twin.planning.schedule.problem import Problem, Schedule, Stop
+from smcn_twin.planning.schedule.search.bound import lower_bound
+from smcn_twin.planning.schedule.search.graph import empty_plan, shop_of
+from smcn_twin.planning.schedule.solve import solve
+from smcn_twin.planning.schedule.verify import faults
 
 SEEDS = range(int(os.environ.get("SMCN_SEEDS", "40")))
 GOALS = ["makespan", "tardiness"]

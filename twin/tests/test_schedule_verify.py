@@ -5,8 +5,8 @@ import pytest
 from msgspec.structs import replace
 
 from smcn_twin.files.fjs import parse_fjs
-from smcn_twin.schedule.problem import Schedule
-from smcn_twin.schedule.verify import faults
+from smcn_twin.planning.schedule.problem import Schedule
+from smcn_twin.planning.schedule.verify import faults
 
 PROBLEM = parse_fjs("2 2\n2 1 1 4 1 2 2\n1 2 1 3 2 0", "shop").problem
 SCHEDULE = Schedule(np.array([0, 1, 2]), np.array([0.0, 4.0, 4.0]), 7.0, 0.0)

@@ -10,7 +10,7 @@ from smcn_twin.mirror import decisions, events
 from smcn_twin.mirror.saving import restore, save
 from smcn_twin.model.network import Link, Network, Node
 from smcn_twin.model.plant import Product, Step
-from smcn_twin.schedule.check import violations
+from smcn_twin.planning.schedule.check import violations
 from twin.tests.shops import small_plant
 from twin.tests.world import World, check_the_books, random_plant
 

@@ -9,7 +9,7 @@ from smcn_twin.mirror import decisions, events
 from smcn_twin.model.negotiation import Negotiation
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Option, Product, Step
-from smcn_twin.schedule.check import violations
+from smcn_twin.planning.schedule.check import violations
 from twin.tests.shops import small_plant
 from twin.tests.world import World, check_the_books, random_plant
 

@@ -13,9 +13,9 @@ from msgspec.structs import replace
 from smcn_twin.errors import InputError
 from smcn_twin.files.text import decode
 from smcn_twin.files.timetable import parse_timetable, plain, timetable_csv
-from smcn_twin.schedule.fit import check_fit
-from smcn_twin.schedule.gantt import gantt_svg
-from smcn_twin.schedule.timetable import Haul, Repair, Slot, Timetable
+from smcn_twin.planning.schedule.fit import check_fit
+from smcn_twin.planning.schedule.gantt import gantt_svg
+from smcn_twin.planning.schedule.timetable import Haul, Repair, Slot, Timetable
 
 JOBS = {1: [{(1, None): [4]}, {(2, None): [2.5]}], 2: [{(1, None): [3], (2, None): [1]}]}
 PLAN = Timetable((Slot(1, 1, 1, 0.0, 4.0), Slot(1, 2, 2, 4.0, 6.5), Slot(2, 1, 1, 4.0, 7.0)), 7.0)

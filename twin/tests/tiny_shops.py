@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from smcn_twin.schedule.problem import Problem
+from smcn_twin.planning.schedule.problem import Problem
 
 SHOP_8X8 = Path(__file__).parents[2] / "examples" / "shop-8x8"
 

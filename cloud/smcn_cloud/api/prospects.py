@@ -18,8 +18,8 @@ from smcn_twin.mirror.decisions import snapshot
 from smcn_twin.mirror.events import GoalSet
 from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.plant import Kpis, Limits
-from smcn_twin.prospects import Prospects
-from smcn_twin.schedule.forecast import Forecast
+from smcn_twin.planning.prospects import Prospects
+from smcn_twin.planning.schedule.forecast import Forecast
 
 MAX_PRODUCTS = 50
 THINK_S = 2.0

@@ -15,7 +15,7 @@ from smcn_twin.errors import InputError
 from smcn_twin.files.numbers import MAX_AMOUNT
 from smcn_twin.files.place import Place, quoted
 from smcn_twin.files.text import read_text
-from smcn_twin.schedule.problem import Problem
+from smcn_twin.planning.schedule.problem import Problem
 
 MAX_MACHINES = 2_000
 MAX_OPERATIONS = 100_000

@@ -11,7 +11,7 @@ from smcn_twin.errors import InputError
 from smcn_twin.files.cells import guarded
 from smcn_twin.files.numbers import MAX_AMOUNT
 from smcn_twin.files.text import read_text
-from smcn_twin.schedule.timetable import Haul, Repair, Slot, Timetable
+from smcn_twin.planning.schedule.timetable import Haul, Repair, Slot, Timetable
 
 CSV_COLUMNS = ("kind", "job", "op", "machine", "service", "start", "end", "source", "target")
 

@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-from smcn_twin.configure.repertoire import Repertoire
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.itinerary import Use
 from smcn_twin.model.plant import Step
+from smcn_twin.planning.configure.repertoire import Repertoire
 
 
 class Capacity:

@@ -12,7 +12,7 @@ from smcn_twin.model.part import Part, part_id
 from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.plant import Product, Step
 from smcn_twin.model.shop import Demand, Shop
-from smcn_twin.prospects import Prospects
+from smcn_twin.planning.prospects import Prospects
 
 SAMPLE = 24
 """So many parts of a lot are planned. The rest follow at the same pace."""

@@ -3,7 +3,7 @@
 from smcn_twin.mirror.decisions import snapshot
 from smcn_twin.mirror.events import Appraised
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.schedule.forecast import forecast
+from smcn_twin.planning.schedule.forecast import forecast
 
 
 def appraise(mirror: Mirror, now: float) -> Appraised:

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
-from smcn_twin.configure.repertoire import Repertoire
 from smcn_twin.errors import InputError
 from smcn_twin.model.network import Path
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Plant
 from smcn_twin.network.routes import NS, Routes
 from smcn_twin.network.stages import Stage, narrowed, stages_of
+from smcn_twin.planning.configure.repertoire import Repertoire
 
 MAX_OPERATIONS = 5_000
 MAX_MACHINES = 1_000

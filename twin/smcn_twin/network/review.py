@@ -15,8 +15,8 @@ def review_network(plant: Plant) -> Iterator[str]:
         yield from (f"products.{each.id}: has a data_mb, but the plant has no [network]" for each in sending)
         return
     # These need NumPy, which a plant without a network should not wait for.
-    from smcn_twin.configure.repertoire import Repertoire
     from smcn_twin.network.stages import narrowed, stages_of
+    from smcn_twin.planning.configure.repertoire import Repertoire
 
     routes, repertoire = Routes(plant.network), Repertoire(plant)
     degrees = Counter(end for link in plant.network.links for end in link.ends)

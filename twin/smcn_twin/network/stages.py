@@ -7,11 +7,11 @@ can be met exactly if each route has a chain of machines whose shortest paths ar
 from itertools import pairwise
 from typing import NamedTuple
 
-from smcn_twin.configure.repertoire import Repertoire
 from smcn_twin.errors import InfeasibleError
 from smcn_twin.model.plant import Product
 from smcn_twin.network.chains import either, fastest, is_in_time, on_chains
 from smcn_twin.network.routes import NEVER_NS, NS, Routes
+from smcn_twin.planning.configure.repertoire import Repertoire
 
 
 class Stage(NamedTuple):

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from smcn_twin.model.negotiation import Negotiation
 from smcn_twin.model.plan import Cause, Plan, Repair
 from smcn_twin.model.shop import Shop
-from smcn_twin.planner import Planner
+from smcn_twin.planning.planner import Planner
 from smcn_twin.simulate.scenario import Run, Scenario, one_gateway, play
 from smcn_twin.simulate.world import World
 

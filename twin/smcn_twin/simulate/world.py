@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from smcn_twin.dispatch.agents import Outcome
-from smcn_twin.improver import improve
 from smcn_twin.mirror import briefing, decisions, events
 from smcn_twin.mirror.overruns import Overruns
 from smcn_twin.mirror.saving import restore, save
@@ -16,9 +15,10 @@ from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.plant import Plant
 from smcn_twin.model.share import Share
 from smcn_twin.model.shop import Shop
-from smcn_twin.planner import Planner
-from smcn_twin.schedule.problem import Problem, Schedule, Stop
-from smcn_twin.schedule.solve import solve
+from smcn_twin.planning.improver import improve
+from smcn_twin.planning.planner import Planner
+from smcn_twin.planning.schedule.problem import Problem, Schedule, Stop
+from smcn_twin.planning.schedule.solve import solve
 from smcn_twin.simulate.gateway import Gateway
 from smcn_twin.simulate.site import BUSY_S, Site
 

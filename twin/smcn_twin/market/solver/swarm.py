@@ -3,10 +3,10 @@
 import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
-from smcn_twin.configure.search import INERTIA, PULL
 from smcn_twin.kernel import kernel
 from smcn_twin.market.solver.aim import Aim, merit
 from smcn_twin.market.solver.chain import STOP, WAY, Chain, total_of
+from smcn_twin.planning.configure.search import INERTIA, PULL
 
 PARTICLES = 24
 FLIGHTS = 40

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from smcn_twin.market.study.case import draw_case
 from smcn_twin.market.study.run import Job, run_case
 from smcn_twin.market.study.sweep import Point, Sweep
-from smcn_twin.schedule.gantt import gantts_svg
-from smcn_twin.schedule.timetable import Haul, Slot, Timetable
+from smcn_twin.planning.schedule.gantt import gantts_svg
+from smcn_twin.planning.schedule.timetable import Haul, Slot, Timetable
 from smcn_twin.simulate.charts import Sample, panels_svg
 
 CURVES = {

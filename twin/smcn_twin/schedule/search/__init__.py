@@ -1,1 +1,0 @@
-"""Local search for the flexible job shop, run by `smcn_twin.schedule.solve`."""
