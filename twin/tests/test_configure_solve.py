@@ -170,5 +170,6 @@ def test_a_scale_has_no_zero_span_and_keeps_queues_in_proportion():
 
 
 def test_highs_is_not_loaded_for_atc():
-    code = "import sys, smcn_twin.planning.configure.solve as s; s.warm_up(); print('scipy.optimize' in sys.modules)"
+    code = "import sys, smcn_twin.planning.configure.solve as s; s.warm_up(); "
+    code += "print('scipy.optimize' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

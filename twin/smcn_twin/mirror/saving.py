@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from smcn_twin.mirror.alarms import Alarms
 from smcn_twin.mirror.book import Book, Tracked
 from smcn_twin.mirror.equipment import Equipment
-from smcn_twin.mirror.events import Appraised
+from smcn_twin.mirror.events import Appraised, Planned
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.plan import Plan
 
@@ -57,6 +57,7 @@ def restore(data: bytes) -> Mirror:
     mirror, book = Mirror(saved.equipment, saved.book, saved.alarms), saved.book
     mirror.epoch, mirror.plan, mirror.solve_ms = saved.epoch, saved.plan, saved.solve_ms
     mirror.appraisal = saved.appraisal
+    mirror.apply(Planned(saved.plan, saved.solve_ms), 0.0)
 
     def joined(tracked: Tracked) -> Tracked:
         tracked.booking = book.bookings[tracked.booking.order.id]

@@ -7,13 +7,14 @@ from msgspec.structs import replace
 from smcn_twin.mirror import events, local
 from smcn_twin.mirror.alarms import Alarms, Concern
 from smcn_twin.mirror.book import Book, Tracked
+from smcn_twin.mirror.changes import Changes
 from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.mirror.lots import MARKET_PRODUCT
 from smcn_twin.mirror.tags import Tags
 from smcn_twin.model.briefing import route_key
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
-from smcn_twin.model.plan import Cause, Move, Plan
+from smcn_twin.model.plan import Cause, Move, Operation, Plan
 from smcn_twin.model.plant import Plant
 from smcn_twin.model.report import (
     DeviceReport,
@@ -38,9 +39,58 @@ class Mirror:
         self.solve_ms = 0.0
         self.appraisal: events.Appraised | None = None
         self._index: tuple[set[tuple[int, int, str]], dict[tuple[int, int, str, str], Move]] | None = None
+        self._readers: list[Changes] = []
+        self._work: dict[int, tuple[list[Operation], list[Move]]] = {}
+
+    def watch(self) -> Changes:
+        """Start collecting what the events touch, for one reader."""
+        self._readers.append(Changes())
+        return self._readers[-1]
+
+    def work_of(self, ticket: int) -> tuple[list[Operation], list[Move]]:
+        """What the gateways have yet to do with a part."""
+        return self._work.get(ticket, ([], [])) if ticket in self.book.tracked else ([], [])
 
     def apply(self, event: events.Event, at: float) -> list[Cause] | None:
         """Return the reasons to plan again, or None if the event changed nothing and need not be kept."""
+        if not self._readers:
+            return self._apply(event, at)
+        parts, orders, everything = self._touched_by(event)
+        causes = self._apply(event, at)
+        for reader in self._readers if causes is not None else ():
+            reader.add(parts, orders, everything)
+        return causes
+
+    def _touched_by(self, event: events.Event) -> tuple[list[int], list[str], bool]:
+        """The tickets and the orders, and whether it may touch any. Call it before the event is applied."""
+        book = self.book
+
+        def tickets(order: str) -> list[int]:
+            booking = book.bookings.get(order)
+            return [each.part.ticket for each in booking.parts.values()] if booking else []
+
+        match event:
+            case events.Reported(report=PartReport(part=part)):
+                orders = [part.order] if part.job or part.place == WAREHOUSE else []
+                return [part.ticket, *(tickets(part.order) if part.job else ())], orders, False
+            case events.OrderPlaced(order=order) | events.OrderChanged(order=order):
+                return tickets(order.id), [order.id], False
+            case events.OrderCancelled(order=name) | events.LotMoved(order=name):
+                return tickets(name), [name], False
+            case events.PartsIssued(parts=issued):
+                voided = [each.part.ticket for _, part in issued if (each := book.find(part.id))]
+                return [*voided, *(part.ticket for _, part in issued)], [name for name, _ in issued], False
+            case events.PartCleared(part=name):
+                return [each.part.ticket] if (each := book.find(name)) else [], [], False
+            case events.Planned():
+                return [], [], True
+            case events.Reported(report=HoldingReport() | TermReport()):
+                return [], [], True
+            case events.Started() | events.Reloaded() | events.GatewaySeen() | events.GatewayRetired():
+                return [], [], True
+        return [], [], False
+
+    def _apply(self, event: events.Event, at: float) -> list[Cause] | None:
         book = self.book
         match event:
             case events.Started():
@@ -131,6 +181,12 @@ class Mirror:
                 return [] if self.alarms.open.pop(event.alarm, None) else None
             case events.Planned():
                 self.plan, self.solve_ms, self._index = event.plan, event.solve_ms, None
+                self._work = {}
+                for op in event.plan.operations:
+                    self._work.setdefault(op.ticket, ([], []))[0].append(op)
+                for move in event.plan.moves:
+                    if not move.is_under_way:
+                        self._work.setdefault(move.ticket, ([], []))[1].append(move)
                 return []
             case events.Appraised():
                 self.appraisal = event
