@@ -6,13 +6,15 @@ import sys
 
 import numpy as np
 import pytest
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from smcn_twin.model.plant import DEFAULT_WEIGHTS, Kpis, Limits, Service
+from smcn_twin.planning.configure.branch import least
 from smcn_twin.planning.configure.cascade import MAX_ITERATIONS
 from smcn_twin.planning.configure.exact import explain_infeasible
+from smcn_twin.planning.configure.goal import SCORE
 from smcn_twin.planning.configure.problem import Problem, Scale
-from smcn_twin.planning.configure.solve import solve
+from smcn_twin.planning.configure.solve import choose, goal_of, solve, trace, tree_of
 
 SOLVERS = ["atc", "pso", "exact"]
 HEURISTICS = ["atc", "pso"]
@@ -68,8 +70,8 @@ def test_exact_equals_brute_force(kind):
         problem = limit(random_problem(seed, 4, most_rows=5), seed, kind)
         ranges = [range(*pair) for pair in itertools.pairwise(problem.group_start)]
         every = [problem.assess(np.array(rows)) for rows in itertools.product(*ranges)]
-        least = min(paid(problem, solution) for solution in every if solution.feasible)
-        assert paid(problem, solve(problem, "exact")) == pytest.approx(least, abs=1e-6)
+        optimum = min(paid(problem, solution) for solution in every if solution.feasible)
+        assert paid(problem, solve(problem, "exact")) == pytest.approx(optimum, abs=1e-6)
 
 
 @pytest.mark.parametrize("solver", HEURISTICS)
@@ -84,17 +86,65 @@ def test_under_limits_the_heuristics_stay_near_the_optimum(kind):
     gaps = {solver: [] for solver in HEURISTICS}
     for seed in range(40):
         problem = limit(random_problem(seed, 2 + seed), seed, kind)
-        least = paid(problem, solve(problem, "exact"))
+        optimum = paid(problem, solve(problem, "exact"))
         for solver in HEURISTICS:
             solution = solve(problem, solver, seed)
             assert solution.feasible, (solver, seed)
             assert (problem.group_start[:-1] <= solution.rows).all()
             assert (solution.rows < problem.group_start[1:]).all()
-            gaps[solver].append(paid(problem, solution) / least - 1)
+            gaps[solver].append(paid(problem, solution) / optimum - 1)
     for found in gaps.values():
         assert min(found) > -1e-6
         assert np.mean(found) < 0.001
         assert max(found) < 0.02
+
+
+def test_branch_and_bound_equals_highs_on_every_column():
+    unreachable = 0
+    for seed in range(100):
+        problem = random_problem(seed, 2 + seed % 14, most_rows=20)
+        caps = (cap and cap * (1 - 0.04 * (seed % 3)) for cap in astuple(reachable_limits(problem, seed)))
+        problem, column = replace(problem, caps=Limits(*caps)), seed % 5
+        tree = tree_of(problem)
+        total, rows, finished = least(tree, goal_of(problem).caps, column)
+        if column != SCORE:
+            problem = replace(problem, weights=Kpis(*np.eye(4)[column]), bias=None)
+        best = solve(problem, "exact")
+        assert finished, seed
+        assert problem.assess(rows).feasible == best.feasible, seed
+        assert total == pytest.approx(paid(problem, best) if best.feasible else np.inf, abs=1e-6), seed
+        assert not best.feasible or total == pytest.approx(tree.table[rows, column].sum())
+        unreachable += not best.feasible
+    assert 10 < unreachable < 60
+
+
+@pytest.mark.parametrize("solver", HEURISTICS)
+def test_a_trace_shows_the_cascade_behind_a_choice(solver):
+    problem = limit(random_problem(2, 9), 2, "caps")
+    tree, goal, always_swarm = tree_of(problem), goal_of(problem), solver == "pso"
+    rows, swarmed = choose(tree, goal, always_swarm, 5)
+    found, solution = trace(tree, goal, always_swarm, 5), solve(problem, solver, 5)
+    assert swarmed == always_swarm
+    assert found.rows.tolist() == rows.tolist() == solution.rows.tolist()
+    assert found.group_targets.shape == (1 + solution.iterations, 9, 4)
+    assert (found.plant_responses[0] > goal.caps).any()
+    assert (found.plant_targets[1:] <= goal.caps).all()
+    assert found.system_responses.sum(axis=1) == pytest.approx(found.plant_responses)
+    # The first group asked has the plant's target, less what all the others last responded.
+    first = tree.members[0]
+    others = found.plant_responses[:-1] - found.group_responses[:-1, first]
+    assert found.group_targets[1:, first] == pytest.approx(found.plant_targets[1:] - others)
+    assert np.isfinite(found.system_targets[1:]).all()
+    assert found.multipliers.any()
+
+
+def test_a_free_choice_has_one_iteration_without_targets():
+    problem = random_problem(2, 9)
+    found = trace(tree_of(problem), goal_of(problem), False, 0)
+    assert found.group_rows.tolist() == [solve(problem).rows.tolist()]
+    assert all(
+        np.isnan(each).all() for each in (found.plant_targets, found.system_targets, found.group_targets)
+    )
 
 
 def test_identical_cells_do_not_all_change_together():

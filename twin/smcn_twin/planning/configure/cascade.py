@@ -11,7 +11,17 @@ import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
 from smcn_twin.kernel import kernel
-from smcn_twin.planning.configure.goal import NOTHING, SCORE, Goal, Total, merit, plus, price_rows, total_of
+from smcn_twin.planning.configure.goal import (
+    NOTHING,
+    SCORE,
+    UNLIMITED,
+    Goal,
+    Total,
+    merit,
+    plus,
+    price_rows,
+    total_of,
+)
 from smcn_twin.planning.configure.search import Menu, search
 
 MAX_ITERATIONS = 60
@@ -20,7 +30,8 @@ TOLERANCE = 1e-6
 FIRST_STIFFNESS = 0.5
 STIFFENING = 1.08
 
-_NO_LIMIT = (np.inf, np.inf, np.inf, np.inf)
+PLANT, MULTIPLIERS, SYSTEMS = 0, 1, 2
+"""The lines of an iteration's record. Each system has one from `SYSTEMS` on, and the groups' are the last."""
 
 
 class Tree(NamedTuple):
@@ -34,11 +45,14 @@ class Tree(NamedTuple):
 
 
 @kernel
-def cascade(tree: Tree, goal: Goal, rows: Ints, always_swarm: bool) -> tuple[Ints, Floats, int, bool]:
+def cascade(
+    tree: Tree, goal: Goal, rows: Ints, always_swarm: bool, record: Floats
+) -> tuple[Ints, Floats, int, bool]:
     """Iterate from `rows`, which is overwritten.
 
     Return the best rows seen, the multipliers with the highest bound, the number of iterations, and whether
-    equation 29 ended them.
+    equation 29 ended them. `record` is empty, or is [iterations, lines, 5] and receives each vertex's target,
+    followed by a group's row.
     """
     table = tree.table
     multipliers, stiffness = np.zeros(4), _first_stiffness(tree, goal)
@@ -48,7 +62,17 @@ def cascade(tree: Tree, goal: Goal, rows: Ints, always_swarm: bool) -> tuple[Int
     best_multipliers, bound = multipliers.copy(), response[SCORE]
     previous = np.inf
     for iteration in range(1, MAX_ITERATIONS + 1):
-        response = _ask_systems(tree, goal, rows, response, multipliers, stiffness, scratch, always_swarm)
+        response = _ask_systems(
+            tree,
+            goal,
+            rows,
+            response,
+            multipliers,
+            stiffness,
+            scratch,
+            always_swarm,
+            record[iteration - 1 : iteration],
+        )
         _set_plant_target(goal, response, multipliers, stiffness, target)
         objective = response[SCORE]
         for k in range(4):
@@ -113,6 +137,7 @@ def _ask_systems(
     stiffness: Floats,
     local: Floats,
     always_swarm: bool,
+    record: Floats,
 ) -> Total:
     """Send targets down and responses up once, and return the plant's new response.
 
@@ -126,7 +151,11 @@ def _ask_systems(
             system_response = plus(system_response, table, rows[members[member]], 1.0)
         _set_plant_target(goal, response, multipliers, stiffness, target)
         for k in range(4):
+            if len(record) and system == 0:
+                record[0, PLANT, k], record[0, MULTIPLIERS, k] = target[k], multipliers[k]
             target[k] -= response[k] - system_response[k]
+            if len(record):
+                record[0, SYSTEMS + system, k] = target[k]
         for member in range(system_start[system], system_start[system + 1]):
             group = members[member]
             first, end, old = group_start[group], group_start[group + 1], rows[group]
@@ -144,6 +173,9 @@ def _ask_systems(
             if always_swarm:
                 new = swarm_group(local, vertex, first, end)
             rows[group] = new
+            if len(record):
+                for k in range(5):
+                    record[0, group - len(rows), k] = group_target[k] if k < SCORE else new
             system_response = plus(plus(system_response, table, old, -1.0), table, new, 1.0)
             response = plus(plus(response, table, old, -1.0), table, new, 1.0)
     return response
@@ -171,5 +203,5 @@ def _swarm_least(values: Floats) -> int:
     # Numba would compile the search a second time for a literal True.
     always_swarm = bool(len(values))
     return int(
-        search(Menu(start, table, NOTHING), Goal(_NO_LIMIT, _NO_LIMIT, 0.0, 0.0), 0.0, always_swarm)[0]
+        search(Menu(start, table, NOTHING), Goal(UNLIMITED, UNLIMITED, 0.0, 0.0), 0.0, always_swarm)[0]
     )

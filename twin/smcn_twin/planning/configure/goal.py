@@ -19,6 +19,7 @@ Four = tuple[float, float, float, float]
 Total = tuple[float, float, float, float, float]
 
 NOTHING: Total = (0.0, 0.0, 0.0, 0.0, 0.0)
+UNLIMITED: Four = (np.inf, np.inf, np.inf, np.inf)
 
 
 class Goal(NamedTuple):
@@ -85,3 +86,15 @@ def price_rows(table: Floats, group_start: Ints, goal: Goal, multipliers: Floats
             if multipliers[k] > goal.penalty_rate:
                 bound -= (multipliers[k] - goal.penalty_rate) * (goal.caps[k] - first_limit)
     return bound
+
+
+@kernel
+def is_dominated(table: Floats, first: int, end: int, row: int, goal: Goal) -> bool:
+    """Whether a row from `first` up to `end` scores less, and uses no more of anything that is limited."""
+    for other in range(first, end):
+        better = table[other, SCORE] < table[row, SCORE]
+        for k in range(4):
+            better &= table[other, k] <= table[row, k] or min(goal.caps[k], goal.targets[k]) == np.inf
+        if better:
+            return True
+    return False

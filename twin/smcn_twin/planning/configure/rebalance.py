@@ -9,7 +9,16 @@ import numpy as np
 from smcn_twin.arrays import Floats, Ints
 from smcn_twin.kernel import kernel
 from smcn_twin.planning.configure.cascade import TOLERANCE, Tree
-from smcn_twin.planning.configure.goal import NOTHING, SCORE, Goal, Total, merit, plus, price_rows, total_of
+from smcn_twin.planning.configure.goal import (
+    NOTHING,
+    Goal,
+    Total,
+    is_dominated,
+    merit,
+    plus,
+    price_rows,
+    total_of,
+)
 from smcn_twin.planning.configure.search import Menu, search
 
 MAX_ROUNDS = 8
@@ -56,9 +65,9 @@ def _offers(tree: Tree, goal: Goal, groups: Ints, rows: Ints, regret: Floats, ga
         for row in range(tree.group_start[group], tree.group_start[group + 1]):
             if row == rows[group] or regret[row] >= gap:
                 continue
-            if (count == width and regret[row] >= regret[offers[count - 1]]) or _is_dominated(
-                tree, goal, group, row
-            ):
+            if count == width and regret[row] >= regret[offers[count - 1]]:
+                continue
+            if is_dominated(tree.table, tree.group_start[group], tree.group_start[group + 1], row, goal):
                 continue
             place = count
             while place > 0 and regret[offers[place - 1]] > regret[row]:
@@ -67,19 +76,6 @@ def _offers(tree: Tree, goal: Goal, groups: Ints, rows: Ints, regret: Floats, ga
             offers[place] = row
             count = min(count + 1, width)
     return offers[:count]
-
-
-@kernel
-def _is_dominated(tree: Tree, goal: Goal, group: int, row: int) -> bool:
-    """Whether another row of the group scores less, and uses no more of anything that is limited."""
-    table = tree.table
-    for other in range(tree.group_start[group], tree.group_start[group + 1]):
-        better = table[other, SCORE] < table[row, SCORE]
-        for k in range(4):
-            better &= table[other, k] <= table[row, k] or min(goal.caps[k], goal.targets[k]) == np.inf
-        if better:
-            return True
-    return False
 
 
 @kernel

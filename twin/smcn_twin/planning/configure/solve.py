@@ -1,14 +1,48 @@
 """The one way in to the configuration solvers."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
 from smcn_twin.kernel import kernel
 from smcn_twin.model.plant import DEFAULT_WEIGHTS, Limits
-from smcn_twin.planning.configure.cascade import Tree, cascade, swarm_group
-from smcn_twin.planning.configure.goal import SCORE, Four, Goal
+from smcn_twin.planning.configure.branch import branch
+from smcn_twin.planning.configure.cascade import (
+    MAX_ITERATIONS,
+    MULTIPLIERS,
+    PLANT,
+    SYSTEMS,
+    Tree,
+    cascade,
+    swarm_group,
+)
+from smcn_twin.planning.configure.goal import NOTHING, SCORE, Four, Goal, merit, total_of
 from smcn_twin.planning.configure.problem import CAP_TOLERANCE, Problem, Scale, Solution, Solver, bounds
 from smcn_twin.planning.configure.rebalance import rebalance
+
+PROOF_NODES = 20_000
+"""A search of this many nodes takes about as long as one swarm."""
+_NO_RECORD = np.empty((0, 0, 0))
+
+
+class Trace(NamedTuple):
+    """Each iteration of a cascade, in scaled units. The first is the free choice, with NaN for targets."""
+
+    plant_targets: Floats
+    """[iterations, 4], as are the responses and the multipliers that priced them."""
+    plant_responses: Floats
+    multipliers: Floats
+    system_targets: Floats
+    """[iterations, systems, 4], in the order of `Tree.system_start`."""
+    system_responses: Floats
+    group_targets: Floats
+    """[iterations, groups, 4]"""
+    group_responses: Floats
+    group_rows: Ints
+    """[iterations, groups]"""
+    rows: Ints
+    """[groups]: the answer, after rebalancing."""
 
 
 def solve(problem: Problem, solver: Solver = "atc", seed: int = 0) -> Solution:
@@ -19,15 +53,43 @@ def solve(problem: Problem, solver: Solver = "atc", seed: int = 0) -> Solution:
         from smcn_twin.planning.configure.exact import solve_exactly
 
         return solve_exactly(problem)
-    scores, always_swarm = problem.scores(), solver == "pso"
-    rows = _choose_freely(scores, problem.group_start, problem.vertex, always_swarm, seed % 2**32)
-    free = problem.assess(rows, iterations=1)
-    if free.feasible and not free.penalty:
-        return free
-    tree, goal = _tree(problem, scores), _goal(problem)
-    rows, multipliers, iterations, converged = cascade(tree, goal, rows, always_swarm)
-    rebalance(tree, goal, rows, multipliers, always_swarm)
-    return problem.assess(rows, iterations, "converged" if converged else "iterations")
+    rows, _, iterations, converged = configure(
+        tree_of(problem), goal_of(problem), solver == "pso", seed % 2**32, _NO_RECORD
+    )
+    return (
+        problem.assess(rows, iterations, "converged" if converged else "iterations")
+        if iterations
+        else problem.assess(rows, 1)
+    )
+
+
+@kernel
+def choose(tree: Tree, goal: Goal, always_swarm: bool, seed: int) -> tuple[Ints, bool]:
+    """Return a row for each group, and whether any swarm flew. One that flies reseeds numba's generator."""
+    rows, swarmed, _, _ = configure(tree, goal, always_swarm, seed, np.empty((0, 0, 0)))
+    return rows, swarmed
+
+
+def trace(tree: Tree, goal: Goal, always_swarm: bool, seed: int) -> Trace:
+    """Repeat what `choose` does with these arguments, and return its Trace."""
+    first_group = SYSTEMS + len(tree.system_start) - 1
+    record = np.full((1 + MAX_ITERATIONS, first_group + len(tree.members), 5), np.nan)
+    record[0, MULTIPLIERS] = 0.0
+    rows, _, iterations, _ = configure(tree, goal, always_swarm, seed, record)
+    targets = record[: 1 + iterations, :, :SCORE]
+    group_rows = record[: 1 + iterations, first_group:, SCORE].astype(np.int64)
+    responses = tree.table[group_rows, :SCORE]
+    return Trace(
+        plant_targets=targets[:, PLANT],
+        plant_responses=responses.sum(axis=1),
+        multipliers=targets[:, MULTIPLIERS],
+        system_targets=targets[:, SYSTEMS:first_group],
+        system_responses=np.add.reduceat(responses[:, tree.members], tree.system_start[:-1], axis=1),
+        group_targets=targets[:, first_group:],
+        group_responses=responses,
+        group_rows=group_rows,
+        rows=rows,
+    )
 
 
 def warm_up(solver: Solver = "atc") -> None:
@@ -37,7 +99,8 @@ def warm_up(solver: Solver = "atc") -> None:
     solve(Problem(rows, np.array([0, 2]), np.arange(2), np.array([0]), scale, DEFAULT_WEIGHTS, caps), solver)
 
 
-def _tree(problem: Problem, scores: Floats) -> Tree:
+def tree_of(problem: Problem) -> Tree:
+    scores = problem.scores()
     table = np.empty((len(scores), 5))
     table[:, :SCORE] = (problem.kpis - problem.scale.low) / problem.scale.span
     table[:, SCORE] = scores
@@ -47,7 +110,7 @@ def _tree(problem: Problem, scores: Floats) -> Tree:
     return Tree(table, problem.group_start, problem.vertex, members, system_start)
 
 
-def _goal(problem: Problem) -> Goal:
+def goal_of(problem: Problem) -> Goal:
     def scaled(limits: Floats) -> Four:
         a, b, c, d = ((limits - len(problem.system) * problem.scale.low) / problem.scale.span).tolist()
         return a, b, c, d
@@ -58,16 +121,35 @@ def _goal(problem: Problem) -> Goal:
 
 
 @kernel
-def _choose_freely(scores: Floats, group_start: Ints, vertex: Ints, always_swarm: bool, seed: int) -> Ints:
-    """Each group's response before it has a target. This also seeds the thread's swarms for the solve."""
-    np.random.seed(seed)
-    rows = group_start[:-1].copy()
+def configure(
+    tree: Tree, goal: Goal, always_swarm: bool, seed: int, record: Floats
+) -> tuple[Ints, bool, int, bool]:
+    """Choose freely and, if that breaks a limit, cascade and rebalance.
+
+    Return the rows, whether a swarm flew, the cascade's iterations, and whether equation 29 ended them.
+    `record` is the cascade's, after one more iteration that holds only the rows of the free choice.
+    """
+    table, start = tree.table, tree.group_start
+    if always_swarm:
+        np.random.seed(seed)
+    rows = start[:-1].copy()
+    scores = table[:, SCORE].copy() if always_swarm else np.empty(0)
     for group in range(len(rows)):
-        first, end = group_start[group], group_start[group + 1]
         if always_swarm:
-            rows[group] = swarm_group(scores, vertex, first, end)
+            rows[group] = swarm_group(scores, tree.vertex, start[group], start[group + 1])
         else:
-            for row in range(first, end):
-                if scores[row] < scores[rows[group]]:
+            for row in range(start[group], start[group + 1]):
+                if table[row, SCORE] < table[rows[group], SCORE]:
                     rows[group] = row
-    return rows
+        if len(record):
+            record[0, group - len(rows), SCORE] = rows[group]
+    total = total_of(NOTHING, table, rows)
+    if merit(total, goal) == total[SCORE]:
+        return rows, always_swarm, 0, True
+    rows, multipliers, iterations, converged = cascade(tree, goal, rows, always_swarm, record[1:])
+    if not always_swarm:
+        if branch(tree, goal, rows, multipliers, np.int64(PROOF_NODES), always_swarm):
+            return rows, False, iterations, converged
+        np.random.seed(seed)
+    rebalance(tree, goal, rows, multipliers, always_swarm)
+    return rows, True, iterations, converged
