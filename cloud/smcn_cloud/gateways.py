@@ -10,12 +10,13 @@ from smcn_cloud.records import MAX_NUMBER, Session
 from smcn_cloud.twin import Twin, Write
 from smcn_twin.mirror.equipment import Gateway
 from smcn_twin.mirror.events import GatewaySeen
+from smcn_twin.model.command import Result
 from smcn_twin.model.ids import id_fault
 from smcn_twin.model.ranges import Ranges
 from smcn_wire import vocabulary as names
 from smcn_wire.host import PrimaryHost, Update
 from smcn_wire.payload import DataType, Metric, PayloadError, Value, wall_ms
-from smcn_wire.vocabulary import Result, from_json, to_json
+from smcn_wire.vocabulary import from_json, to_json
 
 log = logging.getLogger(__name__)
 
@@ -69,10 +70,7 @@ class Gateways:
         for name in self._to_acknowledge & self.sessions.keys():
             self.host.command(name, *self.sessions[name].acknowledgements())
         self._to_acknowledge.clear()
-        if not (self._twin.causes or self._twin.is_answering) and any(
-            s.is_current and not s.command for s in self.sessions.values()
-        ):
-            self.commands.distribute()
+        self.commands.follow()
 
     def tick(self) -> None:
         now = time.monotonic()
@@ -144,7 +142,10 @@ class Gateways:
             write(GatewaySeen(name, life, False, warehouse), 0.0)
         received = Ranges(list(gateways[name].received.spans))
         version = str(values.get(names.VERSION) or "")[:40]
-        self.sessions[name] = Session(name, life, warehouse, version, received, first_live, last)
+        features = frozenset(str(values.get(names.FEATURES) or "")[:1000].split())
+        self.sessions[name] = Session(
+            name, life, warehouse, version, received, first_live, last, features=features
+        )
 
     def _acknowledge_batches(self, name: str, life: str, spans: list[tuple[int, int]]) -> None:
         if name in self.sessions and self.sessions[name].life == life:

@@ -10,12 +10,12 @@ from smcn_cloud.history.arrival import SKEW_MS
 from smcn_cloud.twin import Write
 from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.mirror.events import GatewaySeen, Reported
-from smcn_twin.model.briefing import Docket, Handbook
+from smcn_twin.mirror.shares import Recipient
 from smcn_twin.model.ranges import Ranges
 from smcn_twin.model.report import DeviceReport, Report, TroubleReport
 from smcn_wire import vocabulary as names
 from smcn_wire.payload import DataType, Metric, Payload, PayloadError, wall_ms
-from smcn_wire.vocabulary import Command, Outbox, Record, from_json
+from smcn_wire.vocabulary import Outbox, Record, from_json
 
 log = logging.getLogger(__name__)
 
@@ -42,12 +42,11 @@ class Session(Struct):
     """The last that it had stored when it was born. Until we have that one, our picture is out of date."""
     is_current: bool = False
     outbox: Outbox = field(default_factory=Outbox)
-    command: Command | None = None
-    sent_at: float | None = None
-    """None once the command has its result."""
-    handbook: Handbook | None = None
-    """The latest that it was sent, as is `docket`."""
-    docket: Docket | None = None
+    features: frozenset[str] = frozenset()
+    """What it has announced that it can do."""
+    recipient: Recipient | None = None
+    """None until it is first sent a command."""
+    sent_at: float = 0.0
 
     @property
     def cursor(self) -> int:

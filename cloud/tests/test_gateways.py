@@ -15,6 +15,7 @@ from smcn_cloud.journal import Journal
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
 from smcn_twin.mirror.events import GatewayRetired
+from smcn_twin.model.command import Result
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Job, Part
 from smcn_twin.model.plant import Plant, Service
@@ -195,7 +196,7 @@ def test_a_command_is_repeated_until_it_has_a_result(rig, monkeypatch):
         step()
     first, second = map(json.loads, rig.told(names.COMMAND))
     assert first | {"now": 0} == second | {"now": 0}
-    rig.say("NDATA", (names.RESULT, names.to_json(names.Result(first["epoch"], first["seq"], "applied"))))
+    rig.say("NDATA", (names.RESULT, names.to_json(Result(first["epoch"], first["seq"], "applied"))))
     rig.gateways.tick()
     assert len(rig.told(names.COMMAND)) == 2
 

@@ -25,15 +25,15 @@ from smcn_twin.dispatch.agents import Agents
 from smcn_twin.dispatch.warehouse import RefusedError
 from smcn_twin.errors import InputError
 from smcn_twin.execute.executor import Executor
+from smcn_twin.model.command import Command
 from smcn_twin.model.order import Order
 from smcn_twin.model.report import DeviceReport, Report, TagReport
-from smcn_twin.model.share import Share
 from smcn_wire.broker import Broker
 from smcn_wire.claim import keep_connected_as
 from smcn_wire.mqtt import Session
 from smcn_wire.payload import Metric
 from smcn_wire.tasks import Job, Tasks
-from smcn_wire.vocabulary import Command, claim_topic
+from smcn_wire.vocabulary import claim_topic
 
 log = logging.getLogger(__name__)
 
@@ -46,8 +46,8 @@ class Gateway:
     def __init__(self, settings: GatewaySettings, store: Store) -> None:
         """Raises InputError if the broker's certificate authority or password cannot be read."""
         self._settings, self._store = settings, store
-        self._executor = Executor(settings.id, store.memory, store.command.share)
-        self._agents, self._briefed = Agents(self._executor), Command("", 0, 0, Share())
+        self._executor = Executor(settings.id, store.memory, store.share)
+        self._agents, self._briefed = Agents(self._executor), Command("", 0, 0)
         self._brief()
         self._twin_seen_at = time.monotonic()
         self._alarm: asyncio.TimerHandle | None = None
@@ -204,7 +204,7 @@ class Gateway:
 
     def _follow(self) -> None:
         self._brief()
-        self._executor.follow(self._store.command.share)
+        self._executor.follow()
         self._settle()
 
     def _take_order(self, order: Order) -> Order:

@@ -12,13 +12,15 @@ from smcn_edge.devices import Devices
 from smcn_edge.outbox.records import Records
 from smcn_edge.settings import GatewaySettings
 from smcn_edge.store import Store
+from smcn_twin.model.command import Command, Result
 from smcn_wire import vocabulary as names
 from smcn_wire.node import EdgeNode
 from smcn_wire.payload import DataType, Metric, PayloadError, Value, wall_ms
-from smcn_wire.vocabulary import Command, Outbox, Result, from_json, to_json
+from smcn_wire.vocabulary import Outbox, from_json, to_json
 
 log = logging.getLogger(__name__)
 
+FEATURES = (names.DIFFERENCES,)
 STATUS_S = 1.0
 SILENT_S = 10.0
 """A twin that leaves a record unanswered for this long is away, whatever the broker says of it."""
@@ -30,7 +32,7 @@ class Uplink:
     def __init__(
         self, settings: GatewaySettings, store: Store, restate: Callable[[], None], follow: Callable[[], None]
     ) -> None:
-        """`restate` must store a report of all there is; `follow` must act on `store.command` and commit."""
+        """`restate` must store a report of all there is; `follow` must act on `store.share` and commit."""
         self.node = EdgeNode(settings.site, settings.id, self, wall_ms)
         self.records = Records(self.node, store.spool, time.monotonic)
         self.devices = Devices(self.node, store.spool, time.monotonic)
@@ -61,6 +63,7 @@ class Uplink:
             [
                 Metric(names.FORMAT, DataType.INT64, names.WIRE_FORMAT),
                 Metric(names.VERSION, DataType.STRING, self._version),
+                Metric(names.FEATURES, DataType.STRING, " ".join(FEATURES)),
                 Metric(names.LIFE, DataType.STRING, self._store.memory.life),
                 Metric(names.WAREHOUSE, DataType.BOOLEAN, self._settings.warehouse),
                 Metric(names.LAST, DataType.INT64, self._spool.counts.last),
@@ -131,12 +134,8 @@ class Uplink:
             command = from_json(text, Command)
         except PayloadError as error:
             return Result(0, 0, "unreadable", str(error))
-        last = self._store.command
-        if (command.epoch, command.seq) < (last.epoch, last.seq):
-            return Result(
-                command.epoch, command.seq, "stale", f"it follows epoch {last.epoch}, seq {last.seq}"
-            )
-        if (command.epoch, command.seq) > (last.epoch, last.seq):
-            self._store.obey(command)
+        before = self._store.command
+        result = self._store.obey(command)
+        if self._store.command is not before:
             self._follow()
-        return Result(command.epoch, command.seq, "applied")
+        return result

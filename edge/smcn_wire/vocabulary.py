@@ -5,9 +5,7 @@ from typing import Literal, TypeVar
 import msgspec
 from msgspec import Struct
 
-from smcn_twin.model.briefing import Docket, Handbook
 from smcn_twin.model.report import Report
-from smcn_twin.model.share import Share
 from smcn_wire.payload import PayloadError, Value
 
 T = TypeVar("T")
@@ -20,6 +18,7 @@ BD_SEQ = "bdSeq"
 REBIRTH = "Node Control/Rebirth"
 FORMAT = "smcn/Format"
 VERSION = "smcn/Version"
+FEATURES = "smcn/Features"
 LIFE = "smcn/Life"
 WAREHOUSE = "smcn/Warehouse"
 RECORD = "smcn/Record"
@@ -42,6 +41,8 @@ OUTBOX = {
     "set_aside": "smcn/Set Aside",
 }
 """The metric for each field of `Outbox`."""
+DIFFERENCES = "differences"
+"""A feature: the gateway takes a command that has a `difference` in place of a whole share."""
 
 
 class Record(Struct, frozen=True):
@@ -58,26 +59,6 @@ class Outbox(Struct, frozen=True):
     dropped_records: int = 0
     dropped_values: int = 0
     set_aside: int = 0
-
-
-class Command(Struct, frozen=True, omit_defaults=True):
-    issuer: str
-    epoch: int
-    seq: int
-    share: Share
-    handbook: Handbook | None = None
-    """None leaves the last one in force, as it does for the docket."""
-    docket: Docket | None = None
-    now: float = 0.0
-    """On the plant clock, as it is sent."""
-    clock_rate: float = 1.0
-
-
-class Result(Struct, frozen=True):
-    epoch: int
-    seq: int
-    outcome: Literal["applied", "stale", "unreadable"]
-    detail: str = ""
 
 
 class HostState(Struct, frozen=True):

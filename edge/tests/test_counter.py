@@ -12,9 +12,9 @@ from smcn_edge.store import Store
 from smcn_twin.dispatch.warehouse import RefusedError
 from smcn_twin.errors import InputError
 from smcn_twin.model.briefing import handbook_of
+from smcn_twin.model.command import Command
 from smcn_twin.model.order import Order
 from smcn_twin.model.share import Share
-from smcn_wire.vocabulary import Command
 from twin.tests.shops import small_plant
 
 

@@ -18,6 +18,7 @@ from smcn_edge.settings import PortSettings
 from smcn_hil.bench import Bench
 from smcn_hil.site import Site
 from smcn_twin.execute.messages import Reading, Run
+from smcn_twin.model.command import Command
 from smcn_twin.model.part import Part
 from smcn_twin.model.plant import Plant, Service, Vertex
 from smcn_twin.model.share import Share
@@ -64,7 +65,7 @@ def failures(rig):
 
 
 def test_tahu_decodes_all_that_the_gateway_sends(rig, npm_package):
-    tell(rig, names.COMMAND, names.to_json(names.Command("test", 1, 1, Share())))
+    tell(rig, names.COMMAND, names.to_json(Command("test", 1, 1, Share())))
     rig.devices["m1"].fail()
     wait_for(lambda: failures(rig) and rig.host.values("DDATA", "Telemetry/power_kw"))
     rig.devices["m2"].unplug()
@@ -115,7 +116,7 @@ def test_a_record_is_sent_until_it_is_acknowledged_even_by_the_next_process(rig)
 
 def test_each_command_gets_a_result_and_a_stale_one_is_refused(rig):
     for epoch, seq in ((5, 2), (5, 2), (5, 1), (4, 9), (6, 1)):
-        tell(rig, names.COMMAND, names.to_json(names.Command("test", epoch, seq, Share())))
+        tell(rig, names.COMMAND, names.to_json(Command("test", epoch, seq, Share())))
     tell(rig, names.COMMAND, "{")
     wait_for(lambda: len(rig.host.values("NDATA", names.RESULT)) == 6)
     outcomes = [json.loads(text)["outcome"] for text in rig.host.values("NDATA", names.RESULT)]

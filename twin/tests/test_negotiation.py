@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from smcn_twin.dispatch.messages import Talk
 from smcn_twin.dispatch.warehouse import MAX_UNHEARD, RefusedError
 from smcn_twin.mirror import decisions, events
+from smcn_twin.mirror.shares import shares
 from smcn_twin.model.negotiation import Negotiation
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Product, Step
@@ -189,7 +190,7 @@ def test_parts_that_the_twin_issued_unheard_are_not_made_as_well():
     world.run(1)
     world.set_uplink("hall", False)
     world.record(events.Started(world.mirror.book.last_ticket + 1, replace(world.plant, parts_in_plan=6)))
-    delayed = decisions.shares(world.mirror)["hall"]
+    delayed = shares(world.mirror)["hall"]
     world.run(300)
     assert (len(delayed.admit), len(world.keeper.agents.executor.memory.unheard)) == (4, 4)
     world.keeper.follow(world.keeper.handbook, world.keeper.docket, delayed)
@@ -222,10 +223,10 @@ def test_a_share_from_before_a_gateway_took_over_is_not_followed():
     gateway.follow(gateway.handbook, gateway.docket, outdated)
     floor = gateway.agents.executor.floor
     assert outdated.operations
-    assert (floor.memory.term, floor.queue_places, floor.moves) == (1, {}, {})
+    assert (floor.memory.term, floor.operations, floor.moves) == (1, {}, {})
     world.kill("hall")
     world.start("hall")
-    assert not gateway.agents.executor.floor.queue_places
+    assert not gateway.agents.executor.floor.operations
     world.run(2000)
     assert len(world.finished) == 6
 

@@ -6,7 +6,8 @@ import random
 import pytest
 from msgspec.structs import replace
 
-from smcn_twin.mirror import briefing, decisions, events
+from smcn_twin.mirror import briefing, events
+from smcn_twin.mirror.shares import shares
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.negotiation import Negotiation
 from smcn_twin.model.order import Order
@@ -120,5 +121,5 @@ def test_the_twin_comes_and_goes_and_no_part_has_two_deciders(seed):
     replayed = Mirror()
     for event, at in world.journal:
         replayed.apply(event, at)
-    assert decisions.shares(replayed) == decisions.shares(world.mirror)
+    assert shares(replayed) == shares(world.mirror)
     assert briefing.docket(replayed) == briefing.docket(world.mirror)

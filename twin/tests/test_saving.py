@@ -8,6 +8,7 @@ import pytest
 from smcn_twin.mirror import decisions, events
 from smcn_twin.mirror.appraisal import appraise
 from smcn_twin.mirror.saving import restore, save
+from smcn_twin.mirror.shares import shares
 from smcn_twin.mirror.shedding import shed
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.report import PartReport, TagReport
@@ -35,7 +36,7 @@ def troubled_journal(seed):
 
 def outward(mirror, now):
     parts = [(each.part, each.tag, each.seen) for each in mirror.book.in_order()]
-    views = decisions.snapshot(mirror, now), decisions.shares(mirror), decisions.issues(mirror)
+    views = decisions.snapshot(mirror, now), shares(mirror), decisions.issues(mirror)
     return *views, parts, mirror.alarms, mirror.equipment, appraise(mirror, now)
 
 

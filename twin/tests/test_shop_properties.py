@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from smcn_twin.mirror import decisions, events
+from smcn_twin.mirror.shares import shares
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.plant import Limits
@@ -102,7 +103,7 @@ def test_faults_and_bad_links_neither_double_a_step_nor_strand_a_part(seed):
     replayed = Mirror()
     for event, at in world.journal:
         replayed.apply(event, at)
-    assert decisions.shares(replayed) == decisions.shares(world.mirror)
+    assert shares(replayed) == shares(world.mirror)
     assert [each.attempts for each in replayed.book.bookings.values()] == [
         each.attempts for each in world.mirror.book.bookings.values()
     ]

@@ -51,7 +51,7 @@ class World(world.World):
 
     def __init__(self, *arguments, **options):
         self.awards, self.terms, self.decided_at = Counter(), Counter(), Counter()
-        self.seen_awards, self.sent_at = {}, {}
+        self.seen_awards = {}
         super().__init__(*arguments, **options)
 
     def order(self, name, product, quantity, **terms):
@@ -100,21 +100,18 @@ class World(world.World):
             assert self.terms[name] % 2, "it decides, and has not told the twin"
             self.decided_at[name] = self.now
         assert all(ticket in floor.memory.parts for ticket, _, _ in floor.local.moves)
-        assert floor.local.moves.keys().isdisjoint([*floor.moves, *floor.queue_places])
-        assert floor.local.operations.keys().isdisjoint([*floor.moves, *floor.queue_places])
+        assert floor.local.moves.keys().isdisjoint([*floor.moves, *floor.operations])
+        assert floor.local.operations.keys().isdisjoint([*floor.moves, *floor.operations])
         super().publish(gateway, outcome)
 
-    def distribute(self):
-        self.sent_at[len(self.sent_at) + 1] = self.now
-        super().distribute()
-
-    def command(self, gateway, number, handbook, docket, share):
+    def command(self, gateway, command):
         """A plan takes force only where nothing has been negotiated since it was sent, or still is."""
-        super().command(gateway, number, handbook, docket, share)
+        before = gateway.copy.command
+        super().command(gateway, command)
         floor = gateway.agents and gateway.agents.executor.floor
-        if floor and floor.share is share and (floor.moves or floor.queue_places):
+        if floor and gateway.copy.command is not before and (floor.moves or floor.operations):
             assert gateway.is_alone or not (floor.local.moves or floor.local.operations)
-            assert gateway.is_alone or self.decided_at[gateway.name] <= self.sent_at[number]
+            assert gateway.is_alone or self.decided_at[gateway.name] <= command.now
 
     def _plan(self, epoch):
         """The planner is given no part whose holder is known to be deciding about it."""

@@ -31,6 +31,8 @@ FORMATS = (
         size INTEGER NOT NULL, samples BLOB NOT NULL
     );
     """,
+    # The store moves a file's parts and share here, out of its state, with its first commit.
+    "CREATE TABLE entries (number INTEGER PRIMARY KEY, kind TEXT, key TEXT, value BLOB, UNIQUE (kind, key));",
 )
 MB = 2**20
 LOG_BYTES = 5 * MB
@@ -185,6 +187,7 @@ class Disk:
         with contextlib.closing(sqlite3.connect(f"{aside.absolute().as_uri()}?mode=ro", uri=True)) as damaged:
             for table, rows in (
                 ("state", _rows(damaged, "SELECT * FROM state")),
+                ("entries", _readable(damaged, "entries")),
                 ("outbox", _readable(damaged, "outbox")),
                 ("batches", _readable(damaged, "batches")),
             ):

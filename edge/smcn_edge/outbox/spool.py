@@ -33,6 +33,18 @@ nothing can be heard again."""
 _MADE, _SIZE = "CAST(coalesce(made_ms, 0) AS INTEGER)", "CAST(coalesce(size, 0) AS INTEGER)"
 _RECORD = f"number, {_MADE}, CAST(record AS TEXT)"
 _BATCH = f"number, {_MADE}, CAST(coalesce(device, '') AS TEXT), {_SIZE}, CAST(coalesce(samples, '') AS BLOB)"
+_PUT = """INSERT INTO entries (kind, key, value) VALUES (?, ?, ?)
+    ON CONFLICT (kind, key) DO UPDATE SET value = excluded.value"""
+_REMOVE = "DELETE FROM entries WHERE kind = ? AND key = ?"
+
+
+class Entry(NamedTuple):
+    """One of the many like things in a gateway's state, such as a part."""
+
+    kind: str
+    key: str
+    value: bytes | None
+    """None removes it."""
 
 
 class Counts(Struct):
@@ -84,24 +96,43 @@ class Spool:
         if self.disk.rebuilds:
             self._recount()
 
-    def append(self, reports: Iterable[Report], state: dict[str, object], filed: dict[str, bytes]) -> None:
+    def append(
+        self,
+        reports: Iterable[Report],
+        state: dict[str, object],
+        filed: dict[str, bytes],
+        entries: Sequence[Entry],
+        is_vital: bool,
+        is_afresh: bool,
+    ) -> None:
         """In one transaction with the state that they describe. Does nothing if nothing is new.
 
-        `filed` is kept for good, and only on the disk.
+        `filed` is kept for good, and only on the disk. With `is_afresh` the `entries` are all that there are.
+        Without a record, and unless `is_vital`, a power cut may undo the transaction until the next that is.
         """
         reports, self.troubles = [*self.troubles, *reports], []
         made_ms, start = self.stamps.now(), self.counts.last + 1
         rows = [(n, made_ms, to_json(Record(n, report))) for n, report in enumerate(reports, start)]
-        if not (rows or filed) and self._changed(state | asdict(self.counts)).keys() <= _CAN_WAIT:
+        is_durable = bool(is_vital or is_afresh or rows or filed)
+        if not (is_durable or entries) and self._changed(state | asdict(self.counts)).keys() <= _CAN_WAIT:
             return
 
         def work(database: sqlite3.Connection, counts: Counts) -> None:
             database.executemany("INSERT INTO outbox VALUES (?, ?, ?)", rows)
             for key, value in filed.items():
                 database.execute("REPLACE INTO state VALUES (?, ?)", (f"/{key}", value))
+            if is_afresh:
+                database.execute("DELETE FROM entries")
+            for entry in entries:
+                database.execute(*((_PUT, entry) if entry.value else (_REMOVE, entry[:2])))
             counts.last += len(rows)
 
-        self._write(work, self._drop_oldest, state)
+        self._write(work, self._drop_oldest, state, is_durable)
+
+    def entries(self, kind: str) -> list[tuple[str, bytes]]:
+        """The keys and values of one kind, the oldest key first."""
+        query = "SELECT CAST(key AS TEXT), CAST(value AS BLOB) FROM entries WHERE +kind = ? ORDER BY number"
+        return self.disk.read(query, kind)
 
     def look_up(self, key: str) -> bytes | None:
         """What was filed under it."""

@@ -71,6 +71,7 @@ class Agents:
     def study(self, handbook: Handbook) -> None:
         self._routes, self._policy = Routes(handbook), self._given_policy
         self._routes.reserve(self._floor.docket.reserved)
+        self._floor.plant = handbook.plant
 
     def note(self, docket: Docket) -> None:
         restamp(self._floor, docket)
@@ -136,7 +137,9 @@ class Agents:
 
     def _negotiate(self, routes: Routes, now: float, real_s: float) -> None:
         floor, memory, terms = self._floor, self._floor.memory, routes.plant.negotiation
-        may_decide = memory.term % 2 or floor.share.negotiates or (self.is_alone and terms.mode != "never")
+        may_decide = (
+            memory.term % 2 or floor.share.header.negotiates or (self.is_alone and terms.mode != "never")
+        )
         was_idle, self._is_idle = (
             self._is_idle,
             not (may_decide or self.is_anyone_deciding or self._machines.contracts),
@@ -154,10 +157,10 @@ class Agents:
             floor.local = Local()
             return
         site = self._survey(routes, machines)
-        if self.is_alone and floor.share.warehouse and terms.mode != "never":
+        if self.is_alone and floor.share.header.warehouse and terms.mode != "never":
             warehouse.refill(floor, routes, site.machines)
         parts = self._off_the_plan(site)
-        if memory.term % 2 == 0 and (parts or self._machines.contracts or floor.share.negotiates):
+        if memory.term % 2 == 0 and (parts or self._machines.contracts or floor.share.header.negotiates):
             memory.term += 1
         if self._policy is None:
             self._policy = make_policy(terms.policy, terms.weights, memory.life)
@@ -173,8 +176,8 @@ class Agents:
         if memory.term % 2 == 0 and self._machines.contracts:
             memory.term += 1
         operations = {(op.ticket, op.step, op.vertex): op for _, _, op in self._machines.contracts.values()}
-        for key in operations if floor.queue_places or floor.moves else ():
-            self._unplan(key)
+        for key in operations if floor.operations or floor.moves else ():
+            floor.unplan(key)
         floor.local = Local(operations, self.jobs.moves(site), self.jobs.wants(site.machines), buffers)
 
     def _own_buffers(self, routes: Routes) -> dict[str, int | None]:
@@ -202,7 +205,7 @@ class Agents:
     def _off_the_plan(self, site: Site) -> list[Part]:
         """The parts here that need a way on. What the plan had for them at this place is struck out."""
         floor, contracts, parts = self._floor, self._machines.contracts, []
-        has_plan = bool(floor.queue_places or floor.moves)
+        has_plan = bool(floor.operations or floor.moves)
         for part in floor.memory.parts.values():
             job, place = part.job, part.place
             if job is None or not (floor.is_ready(part) or part.state == "claimed"):
@@ -220,13 +223,13 @@ class Agents:
             if has_plan:
                 if self._plan_holds(part, site):
                     continue
-                self._unplan((part.ticket, part.step, place))
+                floor.unplan((part.ticket, part.step, place))
             parts.append(part)
         return parts
 
     def _plan_holds(self, part: Part, site: Site) -> bool:
         key = part.ticket, part.step, part.place
-        if key in self._floor.queue_places:
+        if key in self._floor.operations:
             return part.place in site.machines
         move = self._floor.moves.get(key)
         if move is None or part.state == "claimed":
@@ -237,10 +240,6 @@ class Agents:
             and move.vehicle in site.vehicles
             and (move.target == WAREHOUSE or move.target in site.machines)
         )
-
-    def _unplan(self, key: tuple[int, int, str]) -> None:
-        self._floor.queue_places.pop(key, None)
-        self._floor.moves.pop(key, None)
 
 
 def _is_alike(settled: Local, local: Local) -> bool:

@@ -131,13 +131,12 @@ class MachineAgents:
         queues: defaultdict[str, list[_Work]] = defaultdict(list, {machine: [] for machine in machines})
         for _, task, operation in self.contracts.values():
             queues[operation.vertex].append(_Work(_rank(task), operation.end))
-        if floor.queue_places:
+        if floor.operations:
             near = [(part, part.place) for part in floor.memory.parts.values() if floor.is_ready(part)]
             trips = [promise.trip for promise in floor.memory.taken.values() if promise.answer == "yes"]
             for part, machine in near + [(part, trip.leg.target) for trip in trips for part in trip.parts]:
-                place = floor.queue_places.get((part.ticket, part.step, machine))
-                if place is not None and part.ticket not in self.contracts:
-                    planned = floor.share.operations[place]
+                planned = floor.operations.get((part.ticket, part.step, machine))
+                if planned and part.ticket not in self.contracts:
                     queues[machine].append(_Work(precedence(part), planned.end - planned.start))
         return queues
 

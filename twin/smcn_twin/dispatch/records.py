@@ -10,14 +10,23 @@ from smcn_twin.model.report import TagReport
 
 
 def restamp(floor: Floor, docket: Docket) -> None:
-    memory, floor.docket = floor.memory, docket
-    memory.parts = {ticket: replace(part, job=floor.job_of(part)) for ticket, part in memory.parts.items()}
-    unheard = {part.order for part in memory.unheard.values()}
-    memory.admitted = {
-        order: (number, ticket)
-        for order, (number, ticket) in memory.admitted.items()
-        if order in docket.lines or order in unheard or ticket > docket.last_ticket
+    memory, old, floor.docket = floor.memory, floor.docket, docket
+    orders = {
+        name
+        for name, line in docket.lines.items()
+        if (known := old.lines.get(name)) is not line and (known is None or known.job != line.job)
     }
+    tickets = {
+        ticket for ticket, _ in docket.tags.items() - old.tags.items()
+    } | docket.cancelled - old.cancelled
+    tickets.update(part.ticket for part in (memory.parts.values() if orders else ()) if part.order in orders)
+    for part in [memory.parts[ticket] for ticket in tickets if ticket in memory.parts]:
+        if (job := floor.job_of(part)) != part.job:
+            floor.put(replace(part, job=job))
+    unheard = {part.order for part in memory.unheard.values()}
+    for order in memory.admitted.keys() - docket.lines.keys() - unheard:
+        if memory.admitted[order][1] <= docket.last_ticket:
+            del memory.admitted[order]
 
 
 def bind_tag(floor: Floor, report: TagReport) -> None:
@@ -33,4 +42,4 @@ def bind_tag(floor: Floor, report: TagReport) -> None:
     near = [part for part in parts.values() if part.place == report.place and part.job and not part.job.tag]
     part = min(near, key=lambda part: part.state != "running", default=None)
     if part and part.job:
-        parts[part.ticket] = replace(part, job=replace(part.job, tag=report.tag_id))
+        floor.put(replace(part, job=replace(part.job, tag=report.tag_id)))

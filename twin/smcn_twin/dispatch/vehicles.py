@@ -19,9 +19,7 @@ def standings(floor: Floor, routes: Routes) -> dict[str, Standing]:
         if floor.states.get(name, "failed") != "failed" and name not in floor.docket.maintenance:
             device = memory.devices[name]
             trip = memory.trips.get(device.trip or "")
-            is_free = (trip is None or trip.phase == "asking") and not any(
-                part.place == name for part in memory.parts.values()
-            )
+            is_free = (trip is None or trip.phase == "asking") and not floor.at[name]
             vehicles[name] = Standing(device.parked or name, is_free)
     return vehicles
 

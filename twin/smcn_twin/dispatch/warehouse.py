@@ -29,7 +29,7 @@ class RefusedError(Exception):
 
 def take_order(floor: Floor, routes: Routes | None, order: Order, recall: Recall) -> Order:
     """Its id gets the gateway's name, so that it is none of the twin's. The same order twice is one."""
-    if routes is None or not floor.share.warehouse:
+    if routes is None or not floor.share.header.warehouse:
         raise RefusedError("this gateway does not hold the warehouse, or has never heard from the twin")
     if routes.plant.negotiation.mode == "never":
         raise RefusedError("this plant never negotiates, so only its twin takes orders")
@@ -64,7 +64,8 @@ def refill(floor: Floor, routes: Routes, machines: Mapping[str, str]) -> None:
     ]
     if not lines:
         return
-    in_shop = {ticket for ticket in floor.share.live if ticket <= memory.last_admitted}
+    lines.sort(key=lambda pair: pair[0].job.order.precedence)
+    in_shop = {ticket for ticket in floor.share.work if ticket <= memory.last_admitted}
     in_shop.update(memory.unheard)
     stalled = set()
     for part in memory.parts.values():

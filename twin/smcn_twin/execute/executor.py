@@ -7,10 +7,9 @@ from smcn_twin.execute.floor import Device, Floor, Memory
 from smcn_twin.execute.machines import book_operation, start_operations
 from smcn_twin.execute.messages import Haul, Notice, Progress, Reading, Run
 from smcn_twin.execute.places import Places, keep_promises
+from smcn_twin.execute.share import ShareCopy
 from smcn_twin.execute.vehicles import advance_trips, begin_trips, book_trip
-from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
-from smcn_twin.model.share import Share
 
 
 class Effects(Struct, frozen=True):
@@ -23,29 +22,38 @@ class Effects(Struct, frozen=True):
 
 
 class Executor:
-    def __init__(self, gateway: str, memory: Memory, share: Share) -> None:
+    def __init__(self, gateway: str, memory: Memory, share: ShareCopy) -> None:
         self.memory = memory
         self._notice: Notice | None = None
         self.floor = Floor(gateway, memory, share)
         self.peers: dict[str, Notice] = {}
+        self._header = share.header
+        self._to_admit = {ticket for ticket, work in share.work.items() if work.admit}
 
-    def follow(self, share: Share) -> None:
-        floor, memory = self.floor, self.memory
-        if memory.term % 2 and share.term == memory.term and not share.negotiates:
+    def follow(self) -> None:
+        """Act on what has changed in the share."""
+        floor, memory, share = self.floor, self.memory, self.floor.share
+        old, header, was_void = self._header, share.header, memory.is_plan_void
+        changed, share.changed, self._header = share.changed, set(), header
+        if memory.term % 2 and header.term == memory.term and not header.negotiates:
             # The twin knows that we decide, and asks for that back. It plans once it has heard that it may.
             memory.term += 1
-        memory.is_plan_void = share.term != memory.term or memory.term % 2 == 1
-        floor.follow(share)
-        memory.parts = {ticket: part for ticket, part in memory.parts.items() if not share.is_void(ticket)}
+        memory.is_plan_void = header.term != memory.term or memory.term % 2 == 1
+        is_all_new = (memory.is_plan_void, header.on_failure) != (was_void, old.on_failure)
+        floor.replan({*changed, *share.work, *memory.parts} if is_all_new else changed)
+        knows_more = (header.last_ticket, header.local_tickets) != (old.last_ticket, old.local_tickets)
+        for ticket in memory.parts.keys() - share.work.keys() if knows_more else changed:
+            if ticket in memory.parts and share.is_void(ticket):
+                floor.drop(ticket)
         for trip in list(memory.trips.values()):
             if void := tuple(part.ticket for part in trip.parts if share.is_void(part.ticket)):
                 memory.trips[trip.id] = replace(trip, void=void)
-        memory.unheard = {ticket: part for ticket, part in memory.unheard.items() if not share.knows(ticket)}
+        for ticket in [ticket for ticket in memory.unheard if header.knows(ticket)]:
+            del memory.unheard[ticket]
+        self._to_admit.update(ticket for ticket in changed if ticket > memory.last_admitted)
         # Until the twin has heard of every part that the warehouse began by itself, it may issue the same.
-        for part in () if memory.unheard else share.admit:
-            if part.ticket > memory.last_admitted:
-                memory.last_admitted = part.ticket
-                floor.admit(part)
+        if share.is_whole and not memory.unheard:
+            self._admit()
 
     def connect(self, name: str, boot_id: int, reading: Reading) -> None:
         """A device has said hello. Find out what became of its job; never send a command again blindly."""
@@ -128,10 +136,16 @@ class Executor:
         )
 
     def _retire(self) -> None:
-        for ticket in self.floor.share.retire:
-            part = self.memory.parts.get(ticket)
-            if part and part.place == WAREHOUSE and part.state == "waiting":
-                self.floor.hold(part, state="retired")
+        for ticket in sorted(self.floor.to_retire):
+            self.floor.hold(self.memory.parts[ticket], state="retired")
+
+    def _admit(self) -> None:
+        for ticket in sorted(self._to_admit):
+            work = self.floor.share.work.get(ticket)
+            if work and work.admit and ticket > self.memory.last_admitted:
+                self.memory.last_admitted = ticket
+                self.floor.admit(work.admit)
+        self._to_admit.clear()
 
     def _book(self, name: str, progress: Progress) -> None:
         book_operation(self.floor, name, progress)

@@ -4,18 +4,14 @@ from smcn_twin.execute.floor import Floor
 from smcn_twin.execute.messages import Progress, Run
 from smcn_twin.model.part import precedence
 from smcn_twin.model.plan import Operation
+from smcn_twin.model.share import queue_order
 
 
 def ready_operations(floor: Floor) -> list[Operation]:
     """In the plan's order. Negotiated ones go first, unless only a planned one is urgent."""
     parts = floor.memory.parts
-    places = [
-        place
-        for part in (parts.values() if floor.queue_places else ())
-        if (place := floor.queue_places.get((part.ticket, part.step, part.place))) is not None
-        and floor.is_ready(part)
-    ]
-    planned = [floor.share.operations[place] for place in sorted(places)]
+    queues = [queue.values() for machine, queue in floor.queues.items() if floor.is_free(machine)]
+    planned = sorted((operation for queue in queues for operation in queue), key=queue_order)
     negotiated = [
         operation
         for (ticket, step, machine), operation in floor.local.operations.items()

@@ -3,12 +3,12 @@
 A part offered at version v is v+1 when claimed, v+2 on the vehicle (or waiting again) and v+3 on arrival.
 """
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
-from smcn_twin.execute.floor import Floor, Promise
+from smcn_twin.execute.floor import Floor, Promise, Way, offer_order, way_of
 from smcn_twin.execute.messages import Answer, Notice, Offer, Trip
 from smcn_twin.model.deadlock import machine_to_relieve
 from smcn_twin.model.ids import WAREHOUSE
@@ -24,57 +24,72 @@ class Places:
         self._floor = floor
         self._expected = expected(floor)
         self.room = count_room(floor, self._expected)
-        moves = floor.moves | floor.local.moves if floor.local.moves else floor.moves
-        self.offers = {
-            part.ticket: Offer(part, move)
-            for part in (floor.memory.parts.values() if moves else ())
-            if (move := moves.get((part.ticket, part.step, part.place)))
-            and floor.is_ready(part)
-            and (part.place in floor.states or part.place == WAREHOUSE)
-        }
+        self._diverted: dict[int, Offer] = {}
         self.stuck = self._find_stuck()
         self._divert(peers)
 
+    def _offer(self, ticket: int) -> Offer | None:
+        floor = self._floor
+        part = floor.memory.parts.get(ticket)
+        if part is None or not floor.is_ready(part) or not self._is_reached(part.place):
+            return None
+        stop = ticket, part.step, part.place
+        move = floor.local.moves.get(stop) or floor.moves.get(stop)
+        return self._diverted.get(ticket) or (Offer(part, move) if move else None)
+
+    def _offers_at(self, place: str) -> list[Offer]:
+        return [offer for ticket in self._floor.at.get(place, ()) if (offer := self._offer(ticket))]
+
+    def _is_reached(self, place: str) -> bool:
+        return place == WAREHOUSE or place in self._floor.states
+
     def _find_stuck(self) -> dict[str, tuple[str, ...]]:
-        if 0 not in self.room.values():
-            return {}
-        parts = self._floor.memory.parts
-        active = {part.place for part in parts.values() if part.state != "waiting"}
-        active.update(place for _, place in self._expected)
-        waits: list[tuple[str, tuple[str, ...]]] = [
-            (offer.part.place, (offer.move.target,)) for offer in self.offers.values()
-        ]
-        waits += [(parts[t].place, places) for t, places in self._floor.local.wants.items() if t in parts]
-        targets: defaultdict[str, set[str]] = defaultdict(set)
-        for place, places in waits:
-            if self.room.get(place) == 0 and place not in active:
-                targets[place].update(places)
-        return {machine: tuple(sorted(places)) for machine, places in targets.items()}
+        floor, stuck = self._floor, {}
+        awaiting = {place for _, place in self._expected}
+        for machine in [place for place, room in self.room.items() if room == 0 and place not in awaiting]:
+            if all(floor.memory.parts[ticket].state == "waiting" for ticket in floor.at[machine]):
+                waits: list[tuple[str, ...]] = [(offer.move.target,) for offer in self._offers_at(machine)]
+                waits += [floor.local.wants[t] for t in floor.at[machine] if t in floor.local.wants]
+                if waits:
+                    stuck[machine] = tuple(sorted({place for places in waits for place in places}))
+        return stuck
 
     def _divert(self, peers: Mapping[str, Notice]) -> None:
         """Send to the warehouse a part that deadlocks buffers, or that would tie up its own vehicle."""
-        rooms = [self.room, *(peer.room for peer in peers.values())]
+        floor, rooms = self._floor, [self.room, *(peer.room for peer in peers.values())]
+        laden = {source for vehicle, source, _ in floor.offers if source == vehicle}
+        laden.update(move.source for move in floor.local.moves.values() if move.source == move.vehicle)
         diverted = [
             offer
-            for offer in self.offers.values()
-            if offer.move.source == offer.move.vehicle
-            and any(room.get(offer.move.target) == 0 for room in rooms)
+            for vehicle in laden
+            for offer in self._offers_at(vehicle)
+            if offer.move.vehicle == vehicle and any(room.get(offer.move.target) == 0 for room in rooms)
         ]
         if self.stuck:
             others = {machine: targets for peer in peers.values() for machine, targets in peer.stuck.items()}
             machine = machine_to_relieve(others | self.stuck)
-            if there := [offer for offer in self.offers.values() if offer.part.place == machine]:
-                diverted.append(max(there, key=lambda offer: offer.move.start))
+            if machine and (there := self._offers_at(machine)):
+                diverted.append(max(there, key=offer_order))
         for offer in diverted:
-            self.offers[offer.part.ticket] = Offer(offer.part, replace(offer.move, target=WAREHOUSE))
+            self._diverted[offer.part.ticket] = Offer(offer.part, replace(offer.move, target=WAREHOUSE))
 
     def next_offers(self) -> tuple[Offer, ...]:
         """One vehicle load for each way to go: the rest could not be asked for yet."""
-        counts: defaultdict[tuple[str, str, str], int] = defaultdict(int)
+        floor = self._floor
+        tickets = {*self._diverted, *(ticket for ticket, _, _ in floor.local.moves)}
+        offers = [
+            offer
+            for (_, source, _), queue in floor.offers.items()
+            if self._is_reached(source)
+            for offer in queue[: queue[0].move.capacity + len(tickets)]
+            if offer.part.ticket not in tickets
+        ]
+        if not tickets:
+            return tuple(sorted(offers, key=offer_order))
+        counts: Counter[Way] = Counter()
         first = []
-        for offer in sorted(self.offers.values(), key=lambda offer: (offer.move.start, offer.part.ticket)):
-            way = (offer.move.vehicle, offer.move.source, offer.move.target)
-            counts[way] += 1
+        for offer in sorted([*offers, *filter(None, map(self._offer, tickets))], key=offer_order):
+            counts[way := way_of(offer.move)] += 1
             if counts[way] <= offer.move.capacity:
                 first.append(offer)
         return tuple(first)
@@ -98,11 +113,10 @@ class Places:
     def _give(self, trip: Trip) -> Answer:
         wanted = (trip.leg.vehicle, trip.leg.target)
         for part in trip.parts:
-            offer = self.offers.get(part.ticket)
+            offer = self._offer(part.ticket)
             if offer is None or offer.part != part or (offer.move.vehicle, offer.move.target) != wanted:
                 return "no"
         for part in trip.parts:
-            del self.offers[part.ticket]
             self._floor.hold(part, CLAIMED, state="claimed", leg=trip.leg)
         return "yes"
 
@@ -130,14 +144,14 @@ def count_room(floor: Floor, reserved: Iterable[tuple[int, str]]) -> dict[str, i
     """Free slots at each place that takes deliveries. None is unlimited."""
     states = floor.states
     room = {
-        machine: None if buffer is None else buffer + 1
+        machine: None if buffer is None else max(0, buffer + 1 - len(floor.at[machine]))
         for machine, buffer in floor.buffers.items()
         if states.get(machine, "failed") != "failed"
     }
-    for place in [part.place for part in floor.memory.parts.values()] + [place for _, place in reserved]:
+    for _, place in reserved:
         if free := room.get(place):
             room[place] = free - 1
-    if floor.share.warehouse:
+    if floor.share.header.warehouse:
         room[WAREHOUSE] = None
     return room
 
@@ -154,7 +168,7 @@ def keep_promises(floor: Floor, owner: str, trips: Mapping[str, Trip]) -> None:
         elif promise.answer == "yes" and trip.phase not in ("asking", "fetching"):
             promise.answer = "settled"
             for part in held_at(floor, trip, CLAIMED):
-                del memory.parts[part.ticket]
+                floor.drop(part.ticket)
     for promise in [promise for promise in memory.taken.values() if promise.owner == owner]:
         trip = trips.get(promise.trip.id)
         if trip is None:

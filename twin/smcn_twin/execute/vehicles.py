@@ -13,10 +13,11 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from smcn_twin.execute.floor import Floor
+from smcn_twin.execute.floor import Floor, offer_order
 from smcn_twin.execute.messages import Haul, Notice, Offer, Progress, Trip
 from smcn_twin.execute.places import LOADED, held_at
 from smcn_twin.model.part import Leg
+from smcn_twin.model.plan import Move
 
 
 def advance_trips(floor: Floor, notices: Mapping[str, Notice]) -> None:
@@ -41,28 +42,28 @@ def begin_trips(floor: Floor, notices: Mapping[str, Notice]) -> None:
     """Each free vehicle asks for the earliest of its moves whose part is ready and whose target has room."""
     memory = floor.memory
     asked = {(part.ticket, part.version) for trip in memory.trips.values() for part in trip.parts}
+    free = {name for name in floor.states if floor.is_free(name)}
     offers = [
         (giver, offer)
         for giver, notice in notices.items()
         for offer in notice.offers
-        if floor.is_free(offer.move.vehicle)
+        if offer.move.vehicle in free
         and (offer.part.ticket, offer.part.version) not in asked
         and not floor.share.is_void(offer.part.ticket)
     ]
     if not offers:
         return
-    offers.sort(key=lambda pair: (pair[1].move.start, pair[1].part.ticket))
-    laden = {part.place for part in memory.parts.values()}
+    offers.sort(key=lambda pair: offer_order(pair[1]))
     unanswered: Counter[str] = Counter()
     for trip in memory.trips.values():
         if trip.phase == "asking" and trip.id not in notices[trip.taker].taken:
             unanswered[trip.leg.target] += len(trip.parts)
     for giver, offer in offers:
         move = offer.move
-        taker = next((name for name, notice in notices.items() if move.target in notice.room), None)
-        if taker is None or not floor.is_free(move.vehicle):
+        if not floor.is_free(move.vehicle) or (floor.at[move.vehicle] and move.source != move.vehicle):
             continue
-        if move.vehicle in laden and move.source != move.vehicle:
+        taker = next((name for name, notice in notices.items() if move.target in notice.room), None)
+        if taker is None:
             continue
         room = notices[taker].room[move.target]
         count = move.capacity if room is None else min(move.capacity, room - unanswered[move.target])
@@ -72,7 +73,7 @@ def begin_trips(floor: Floor, notices: Mapping[str, Notice]) -> None:
             unanswered[move.target] += len(parts)
             memory.trips_begun += 1
             name = memory.devices[move.vehicle].trip = f"{memory.life}.{memory.trips_begun}"
-            times_s = move.loaded - move.start, move.end - move.loaded
+            times_s = _fetch_s(floor, move), move.end - move.loaded
             memory.trips[name] = Trip(name, leg, giver, taker, parts, *times_s)
 
 
@@ -95,9 +96,18 @@ def book_trip(floor: Floor, vehicle: str, progress: Progress) -> None:
     floor.memory.trips[trip.id] = replace(trip, phase="arrived" if progress == "done" else "stranded")
     for part in held_at(floor, trip, LOADED):
         if progress == "done":
-            del floor.memory.parts[part.ticket]
+            floor.drop(part.ticket)
         else:
             floor.hold(part, state="waiting", leg=None)
+
+
+def _fetch_s(floor: Floor, move: Move) -> float:
+    """From where the vehicle really stands, which the plan does not know."""
+    plant, parked = floor.plant, floor.memory.devices[move.vehicle].parked or move.vehicle
+    service = plant.service(move.vehicle, move.service) if plant else None
+    if plant is None or service is None or move.source == move.vehicle:
+        return move.loaded - move.start
+    return service.setup_s + plant.travel_s(parked, move.source)
 
 
 def _call_off(floor: Floor, trip: Trip) -> None:

@@ -1,6 +1,6 @@
-"""What follows from the twin's state: parts to issue, the planner's snapshot, each gateway's share."""
+"""What follows from the twin's state: parts to issue, and the planner's snapshot."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from itertools import count
 from typing import Literal
 
@@ -12,11 +12,9 @@ from smcn_twin.mirror.data import with_network
 from smcn_twin.mirror.events import PartCleared, PartsIssued
 from smcn_twin.mirror.overruns import overrun_s
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import OVERBOOKING
 from smcn_twin.model.part import Part, part_id
-from smcn_twin.model.plan import BEYOND_CAPS, OWN_WAY, Cause, Move, Operation
-from smcn_twin.model.share import Share
+from smcn_twin.model.plan import BEYOND_CAPS, OWN_WAY, Cause
 from smcn_twin.model.shop import Demand, Outage, Shop
 
 OrderState = Literal["queued", "running", "blocked", "done", "cancelled"]
@@ -142,44 +140,6 @@ def overtaken(mirror: Mirror, shop: Shop) -> list[Cause]:
     return [
         cause for then, now in pairs if now and now.part is not then for cause in mirror.deviation(now.part)
     ]
-
-
-def shares(mirror: Mirror) -> dict[str, Share]:
-    """For each gateway that is online."""
-    equipment, tracked = mirror.equipment, mirror.book.tracked
-    owners, vertices = equipment.owners, equipment.plant.vertices
-    operations: defaultdict[str | None, list[Operation]] = defaultdict(list)
-    moves: defaultdict[str | None, list[Move]] = defaultdict(list)
-    buffers: defaultdict[str, dict[str, int | None]] = defaultdict(dict)
-    for operation in mirror.plan.operations:
-        operations[owners.get(operation.vertex)].append(operation)
-    for move in mirror.plan.moves:
-        if not move.is_under_way:
-            moves[owners.get(move.source)].append(move)
-    for name in equipment.online_devices:
-        if vertices[name].kind == "machine":
-            buffers[owners[name]][name] = vertices[name].buffer
-    live = {ticket: each.cleared for ticket, each in tracked.items()}
-    admit = tuple(each.part for each in tracked.values() if each.holder is None)
-    retire = tuple(ticket for ticket, each in tracked.items() if each.cancelled)
-    return {
-        name: Share(
-            tuple(operations[name]),
-            tuple(moves[name]),
-            buffers[name],
-            is_warehouse := name == owners.get(WAREHOUSE),
-            admit if is_warehouse else (),
-            retire if is_warehouse else (),
-            live,
-            mirror.book.last_ticket,
-            equipment.plant.on_failure,
-            gateway.term,
-            equipment.plant.negotiation.mode == "always",
-            tuple(mirror.book.local_tickets.spans),
-        )
-        for name, gateway in equipment.gateways.items()
-        if gateway.online
-    }
 
 
 def order_state(mirror: Mirror, booking: Booking) -> tuple[OrderState, str | None]:

@@ -16,6 +16,8 @@ class Tags:
         """By the latest sighting."""
         self._book, self._alarms = book, alarms
         self.bearers: dict[str, Tracked] = {}
+        self.revision = 0
+        """Rises whenever a tag is bound."""
 
     def bearer(self, tag: str, at: float) -> Tracked | None:
         last = self.bearers.get(tag)
@@ -35,6 +37,7 @@ class Tags:
         ):
             current.tag = None
         tracked.tag, self.bearers[tag] = tag, tracked
+        self.revision += 1
         if len(self.bearers) > 2 * len(self._book.tracked) + SPARE_BINDINGS:
             self.bearers = {
                 key: each for key, each in self.bearers.items() if self.bearer(key, tracked.since)

@@ -5,6 +5,7 @@ from zlib import crc32
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from smcn_twin.model.part import Job
 from smcn_twin.model.plant import Plant, Product
@@ -30,13 +31,31 @@ class Docket(Struct, frozen=True, omit_defaults=True):
     """Changes with the order book."""
 
     lines: dict[str, Line] = {}
-    """By order, the most pressing first."""
+    """By order. Of those that are equally pressing, the first goes first."""
     last_ticket: int = 0
     tags: dict[int, str] = {}
     cancelled: frozenset[int] = frozenset()
     maintenance: frozenset[str] = frozenset()
     reserved: dict[str, str] = {}
     """By machine, the only order that it may work for."""
+
+
+class DocketChange(Struct, frozen=True, omit_defaults=True):
+    docket: Docket
+    """The new one, with only those of its lines that are new or have changed."""
+    dropped: tuple[str, ...] = ()
+    """The orders that it no longer lists."""
+
+    @classmethod
+    def between(cls, old: Docket, new: Docket) -> "DocketChange":
+        lines = {name: line for name, line in new.lines.items() if line != old.lines.get(name)}
+        return cls(replace(new, lines=lines), tuple(name for name in old.lines if name not in new.lines))
+
+    def apply(self, old: Docket) -> Docket:
+        lines = old.lines | self.docket.lines
+        for name in self.dropped:
+            lines.pop(name, None)
+        return replace(self.docket, lines=lines)
 
 
 def route_key(product: Product) -> str:

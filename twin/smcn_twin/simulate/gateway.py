@@ -11,9 +11,11 @@ from smcn_twin.dispatch.policies import Policy
 from smcn_twin.execute.executor import Executor
 from smcn_twin.execute.floor import Memory
 from smcn_twin.execute.messages import Haul, Notice, Run
+from smcn_twin.execute.share import ShareCopy
 from smcn_twin.model.briefing import Docket, Handbook
+from smcn_twin.model.command import Command, Result
 from smcn_twin.model.report import DeviceReport, Report
-from smcn_twin.model.share import Share
+from smcn_twin.model.share import Share, join
 from smcn_twin.simulate.device import Device
 from smcn_twin.simulate.ground import Ground
 
@@ -36,7 +38,7 @@ class Gateway:
         self.outbox: deque[Report] = deque()
         self.said: dict[type, Notice | Talk] = {}
         """The latest of each kind."""
-        self.share = Share()
+        self.copy = ShareCopy()
         self.handbook: Handbook | None = None
         self.docket = Docket()
         self._ground, self._links, self._policy = ground, links, policy
@@ -44,8 +46,12 @@ class Gateway:
         self._described: dict[str, DeviceReport] = {}
         self._wake_s: float | None = None
 
+    @property
+    def share(self) -> Share:
+        return join(self.copy.header, self.copy.work)
+
     def start(self) -> None:
-        executor = Executor(self.name, msgspec.json.decode(self._disk, type=Memory), self.share)
+        executor = Executor(self.name, msgspec.json.decode(self._disk, type=Memory), self.copy)
         self.agents = Agents(executor, self._policy)
         self.agents.is_alone = self.is_alone
         if self.handbook:
@@ -101,15 +107,18 @@ class Gateway:
             self.agents.is_alone = is_alone
             self.settle()
 
+    def obey(self, command: Command) -> Result:
+        before = self.copy.command
+        result = self.copy.obey(command)
+        if (applied := self.copy.command) is not before:
+            self._follow(applied.handbook or self.handbook, applied.docket or self.docket)
+        return result
+
     def follow(self, handbook: Handbook, docket: Docket, share: Share) -> None:
+        """Take a whole share that no twin has sent."""
         if self.agents:
-            if handbook != self.handbook:
-                self.agents.study(handbook)
-            if docket != self.docket:
-                self.agents.note(docket)
-            self.handbook, self.docket, self.share = handbook, docket, share
-            self.agents.executor.follow(share)
-            self.settle()
+            self.copy.take_whole(share)
+            self._follow(handbook, docket)
 
     def restate(self) -> list[Report]:
         return [*self._described.values(), *(self.agents.restate() if self.agents else ())]
@@ -129,6 +138,16 @@ class Gateway:
         if outcome.wake_s is not None and outcome.wake_s != self._wake_s:
             self._wake_s = outcome.wake_s
             ground.after(outcome.wake_s - ground.now + 1e-9, self.settle)
+
+    def _follow(self, handbook: Handbook | None, docket: Docket) -> None:
+        assert self.agents is not None, "the gateway is down"
+        if handbook and handbook != self.handbook:
+            self.agents.study(handbook)
+        if docket != self.docket:
+            self.agents.note(docket)
+        self.handbook, self.docket = handbook, docket
+        self.agents.executor.follow()
+        self.settle()
 
     def _send(self, command: Run | Haul, sender: Agents) -> None:
         """A command is lost with the session that it was sent in."""

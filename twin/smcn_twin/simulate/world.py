@@ -3,17 +3,20 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import partial
+
+from msgspec.structs import replace
 
 from smcn_twin.dispatch.agents import Outcome
-from smcn_twin.mirror import briefing, decisions, events
+from smcn_twin.mirror import decisions, events
 from smcn_twin.mirror.overruns import Overruns
 from smcn_twin.mirror.saving import restore, save
+from smcn_twin.mirror.shares import Recipient, Shares
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.model.briefing import Docket, Handbook
+from smcn_twin.model.command import Command, Result
 from smcn_twin.model.order import Order
 from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.plant import Plant
-from smcn_twin.model.share import Share
 from smcn_twin.model.shop import Shop
 from smcn_twin.planning.improver import improve
 from smcn_twin.planning.planner import Planner
@@ -56,7 +59,10 @@ class World(Site):
         self._is_planning = False
         self._overruns = Overruns(self.mirror, least_s=1 + 4 * lag_s)
         self._numbers = defaultdict[str, "itertools.count[int]"](lambda: itertools.count(1))
-        self._commands, self._followed = itertools.count(1), defaultdict[str, int](int)
+        self.shares = Shares(self.mirror, "twin")
+        self.recipients: dict[str, Recipient] = {}
+        self.takes_whole: set[str] = set()
+        """The gateways that announce no differences at their next birth."""
         self.record(events.Started(1, plant))
         for name in self.gateways:
             self.start(name)
@@ -92,6 +98,7 @@ class World(Site):
             self.is_up, self._is_planning = is_up, False
             if is_up:
                 self.mirror = restore(save(self.mirror))
+                self.shares = Shares(self.mirror, "twin")
                 self._overruns = Overruns(self.mirror, least_s=1 + 4 * self.lag_s)
                 self.record(events.Started(self.mirror.book.last_ticket + 1, self.plant))
             for name in self.gateways:
@@ -109,25 +116,51 @@ class World(Site):
                 self._apply(events.Reported(gateway.name, number, gateway.outbox.popleft()))
             self._conclude()
 
-    def command(
-        self, gateway: Gateway, number: int, handbook: Handbook, docket: Docket, share: Share
-    ) -> None:
+    def command(self, gateway: Gateway, command: Command) -> None:
         """It may arrive long after the twin has gone."""
-        if gateway.agents and number > self._followed[gateway.name]:
-            self._followed[gateway.name] = number
-            gateway.follow(handbook, docket, share)
+        if gateway.agents:
+            self.after(self.lag(), self._hear_result, gateway.name, gateway.obey(command))
 
     def distribute(self) -> None:
-        number, briefs = next(self._commands), (briefing.handbook(self.mirror), briefing.docket(self.mirror))
-        for name, share in decisions.shares(self.mirror).items():
-            if name in self.sessions:
-                self.after(self.lag(), self.command, self.gateways[name], number, *briefs, share)
+        self._brief()
+        self._send_due(is_planned=True)
+
+    def _brief(self) -> None:
+        self.shares.briefing.renew_handbook()
+        self.shares.briefing.renew_docket()
+
+    def _send_due(self, is_planned: bool = False) -> None:
+        if self.is_up and (is_planned or not (self._causes or self._is_planning)):
+            self.shares.update(self.recipients, is_planned)
+            self.shares.catch_up(self.recipients)
+            self.shares.send(self.recipients.values())
+            if self.shares.is_behind:
+                self.after(self.lag(), self._send_due)
+
+    def _send_command(self, name: str, command: Command) -> bool:
+        """A command is lost or doubled as often as a message between gateways."""
+        for _ in range(self.rng.choices([0, 1, 2], [self.loss, 1 - 2 * self.loss, self.loss])[0]):
+            self.after(self.lag(), self.command, self.gateways[name], replace(command, now=self.now))
+        if self.loss:
+            self.after(1 + 2 * self.lag_s, self._repeat_command, name, command)
+        return True
+
+    def _repeat_command(self, name: str, command: Command) -> None:
+        if name in self.recipients and self.recipients[name].unanswered is command:
+            self._send_command(name, command)
+
+    def _hear_result(self, name: str, result: Result) -> None:
+        if recipient := self.recipients.get(name):
+            recipient.conclude(result)
+            if recipient.backlog or recipient.header is None:
+                self._send_due()
 
     def _link(self, name: str) -> None:
         """Open or close the gateway's session. It and the twin each notice a break in their own time."""
         gateway = self.gateways[name]
         if not (gateway.agents and self.is_up and name not in self.cut):
             self.sessions.discard(name)
+            self.recipients.pop(name, None)
             self.after(self.lag(), lambda: None if name in self.sessions else gateway.set_alone(True))
             if gateway.agents:
                 self.after(self.lag(), self._miss, name)
@@ -146,6 +179,9 @@ class World(Site):
             self.record(events.GatewaySeen(name, name, False, gateway.is_warehouse))
             self.deliver(gateway, len(gateway.outbox))
             self.record(events.GatewaySeen(name, name, True, gateway.is_warehouse))
+            self.recipients[name] = Recipient(
+                name, name not in self.takes_whole, partial(self._send_command, name)
+            )
 
     def _drain(self, name: str) -> None:
         if name in self.sessions:
@@ -168,12 +204,15 @@ class World(Site):
         if self._causes and not self._is_planning:
             self._is_planning = True
             self.after(0, self._plan, self.mirror.epoch)
+        self._send_due()
 
     def _keep_watch(self) -> None:
         if self.is_up:
             self._causes += self._overruns.late_jobs(self.now)
             for event in self._overruns.overdue_repairs(self.now):
                 self._apply(event)
+            self.shares.review(self.recipients)
+            self._brief()
             self._conclude()
         self.after(5 if self.now < BUSY_S else 500, self._keep_watch)
 
