@@ -14,12 +14,15 @@ from smcn_cloud.gateways import GRACE_S, Gateways
 from smcn_cloud.journal import Journal
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
-from smcn_twin.mirror.events import GatewayRetired
-from smcn_twin.model.command import Result
+from smcn_twin.execute.share import ShareCopy
+from smcn_twin.mirror.events import GatewayRetired, OrderPlaced
+from smcn_twin.mirror.shares import SLICE, shares
+from smcn_twin.model.command import Command, Result
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Job, Part
 from smcn_twin.model.plant import Plant, Service
 from smcn_twin.model.report import DeviceReport, PartReport, TagReport, TermReport
+from smcn_twin.model.share import join
 from smcn_wire import vocabulary as names
 from smcn_wire.mqtt import Message
 from smcn_wire.payload import DataType, Metric, Payload, decode, encode
@@ -199,6 +202,42 @@ def test_a_command_is_repeated_until_it_has_a_result(rig, monkeypatch):
     rig.say("NDATA", (names.RESULT, names.to_json(Result(first["epoch"], first["seq"], "applied"))))
     rig.gateways.tick()
     assert len(rig.told(names.COMMAND)) == 2
+
+
+def test_a_large_release_goes_in_slices_and_a_lost_base_brings_a_whole_share(tmp_path):
+    rig, copy = Rig(tmp_path, small_plant(parts_in_plan=1000)), ShareCopy()
+    rig.max_bytes, twin = 8000, rig.twin
+
+    async def serve(loses=0):
+        commands, quiet = [], 0
+        while (quiet := quiet + 1) < 10:
+            await asyncio.sleep(0)
+            texts, rig.sent = rig.told(names.COMMAND), []
+            for command in (names.from_json(text, Command) for text in texts[loses:]):
+                commands.append(command)
+                rig.say("NDATA", (names.RESULT, names.to_json(copy.obey(command))))
+            quiet, loses = 0 if texts else quiet, 0
+        assert join(copy.header, copy.work) == shares(twin.mirror)["g"]
+        return [command.difference for command in commands]
+
+    def place(name, quantity):
+        twin.record(OrderPlaced(Order(name, "bar", quantity), twin.mirror.equipment.plant.products["bar"]))
+        twin.causes.clear()
+        rig.gateways.commands.distribute()
+
+    async def scenario():
+        birth = (names.BD_SEQ, 1), (names.FORMAT, 1), (names.LIFE, "one"), (names.LAST, 0)
+        rig.say("NBIRTH", *birth, (names.WAREHOUSE, True), (names.FEATURES, "later differences"))
+        place("large", 900)
+        assert max(len(each.work) for each in await serve()) <= SLICE
+        place("small", 1)
+        assert [len(each.work) for each in await serve()] == [1]
+        place("lost", 1)
+        place("next", 1)
+        assert (await serve(loses=1))[1].base is None
+
+    asyncio.run(scenario())
+    rig.journal.close()
 
 
 def test_the_twin_follows_a_gateway_that_tahu_encodes_for(rig, npm_package):

@@ -18,10 +18,10 @@ from smcn_edge.settings import PortSettings
 from smcn_hil.bench import Bench
 from smcn_hil.site import Site
 from smcn_twin.execute.messages import Reading, Run
-from smcn_twin.model.command import Command
+from smcn_twin.model.command import Command, Difference
 from smcn_twin.model.part import Part
 from smcn_twin.model.plant import Plant, Service, Vertex
-from smcn_twin.model.share import Share
+from smcn_twin.model.share import Header, Share, Work, join
 from smcn_wire import vocabulary as names
 from smcn_wire.payload import DataType, Metric, Payload, decode, encode
 
@@ -121,6 +121,28 @@ def test_each_command_gets_a_result_and_a_stale_one_is_refused(rig):
     wait_for(lambda: len(rig.host.values("NDATA", names.RESULT)) == 6)
     outcomes = [json.loads(text)["outcome"] for text in rig.host.values("NDATA", names.RESULT)]
     assert outcomes == ["applied", "applied", "stale", "stale", "applied", "unreadable"]
+
+
+def test_whole_shares_and_differences_are_both_followed_but_not_one_without_its_base(rig):
+    def admit(ticket):
+        return Header(warehouse=True, last_ticket=ticket), {ticket: Work(admit=Part(f"o.{ticket}", ticket))}
+
+    for command in (
+        Command("test", 1, 1, join(*admit(1))),
+        Command("test", 1, 2, difference=Difference(*admit(2), base=1)),
+        Command("test", 1, 4, difference=Difference(*admit(3), base=3)),
+        Command("test", 1, 5, join(*admit(4))),
+    ):
+        tell(rig, names.COMMAND, names.to_json(command))
+    wait_for(lambda: len(rig.host.values("NDATA", names.RESULT)) == 4)
+    outcomes = [json.loads(text)["outcome"] for text in rig.host.values("NDATA", names.RESULT)]
+    assert outcomes == ["applied", "applied", "no_base", "applied"]
+    assert {each["report"]["part"]["ticket"] for each in records(rig) if "part" in each["report"]} == {
+        1,
+        2,
+        4,
+    }
+    assert rig.host.values("NBIRTH", names.FEATURES) == ["differences"]
 
 
 @pytest.mark.parametrize(("service", "status"), [("cut", "online"), ("unknown", "failed")])

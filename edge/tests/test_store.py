@@ -3,15 +3,28 @@
 import json
 import random
 import sqlite3
+import sys
 from contextlib import closing
 
+import msgspec
 import pytest
+from msgspec.structs import replace
 
+from smcn.tests.test_stored import STORED, restore
 from smcn_edge.outbox.disk import FORMATS
 from smcn_edge.outbox.spool import BatchRow
 from smcn_edge.store import Store
+from smcn_twin.dispatch.agents import Agents
 from smcn_twin.errors import InputError
+from smcn_twin.execute.executor import Executor
+from smcn_twin.execute.floor import Memory
+from smcn_twin.model.briefing import Docket, DocketChange, Line
+from smcn_twin.model.command import Command, Difference
+from smcn_twin.model.order import Order
+from smcn_twin.model.part import Job, Part
+from smcn_twin.model.plan import Move
 from smcn_twin.model.report import DeviceReport
+from smcn_twin.model.share import Header, Work, join
 
 
 def reports(count):
@@ -150,3 +163,106 @@ def test_what_damage_took_is_counted_even_if_the_twin_acknowledges_before_the_ne
         counts = store.spool.counts
         assert (counts.dropped, counts.dropped_values) == (2000 - records, 10 * (500 - batches))
         assert store.memory.life == life
+
+
+class Warehouse:
+    """A store with its executor, and a twin that sends it differences."""
+
+    def __init__(self, directory):
+        self.store = Store(directory, "g")
+        self.agents, self.base = Agents(Executor("g", self.store.memory, self.store.share)), None
+
+    def close(self):
+        self.store.close()
+
+    def obey(self, work, last_ticket, docket=None):
+        store, seq = self.store, self.store.command.seq + 1
+        change = (
+            DocketChange.between(store.command.docket, docket) if store.command.docket and docket else None
+        )
+        difference = Difference(
+            Header(warehouse=True, last_ticket=last_ticket), work, self.base, docket=change
+        )
+        store.obey(Command("twin", 1, seq, docket=None if change else docket, difference=difference))
+        self.base = seq
+        if docket:
+            self.agents.note(store.command.docket)
+        self.agents.executor.follow()
+        store.commit(self.agents.settle(0, 0).reports)
+
+
+def waiting(ticket, target="m1", retire=False):
+    move = Move(ticket, 0, "warehouse", target, "v", "go", 1, 0, 1, 2)
+    return Work(moves=(move,), admit=Part(f"o{ticket % 5}.{ticket}", ticket), retire=retire)
+
+
+def state_of(store):
+    memory = replace(store.memory, notice_version=0)
+    return memory, list(memory.parts), store.share.header, store.share.work, store.command
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_what_is_stored_by_its_changes_comes_back_whole(tmp_path, seed):
+    rng, last_ticket = random.Random(seed), 0
+    for _ in range(4):
+        with closing(Warehouse(tmp_path)) as gateway:
+            for _ in range(10):
+                last_ticket += rng.randint(1, 3)
+                tickets = {last_ticket, *rng.choices(range(1, last_ticket + 1), k=4)}
+                work = {t: rng.choice([None, waiting(t), waiting(t, "m2", True)]) for t in tickets}
+                orders = [Order(f"o{n}", "p", rng.randint(1, 2)) for n in rng.sample(range(5), 3)]
+                docket = Docket({each.id: Line(Job(each, "r"), 1, 0) for each in orders}, last_ticket)
+                gateway.obey(work, last_ticket, rng.choice([None, docket]))
+        with closing(Store(tmp_path, "g")) as store:
+            assert state_of(store) == state_of(gateway.store)
+            assert store.memory.notice_version >= gateway.store.memory.notice_version > 0
+
+
+def test_a_command_costs_the_same_however_many_parts_are_held_and_waits_for_no_disk(tmp_path):
+    costs = []
+    for count in (10, 1000):
+        with closing(Warehouse(tmp_path / str(count))) as gateway:
+            gateway.obey({ticket: waiting(ticket) for ticket in range(1, count + 1)}, count)
+            statements, calls = [], []
+            gateway.store.spool.disk._database.set_trace_callback(statements.append)
+            sys.setprofile(lambda *_, calls=calls: calls.append(None))
+            gateway.obey({1: waiting(1, "m2")}, count)
+            sys.setprofile(None)
+            assert "PRAGMA synchronous = FULL" not in statements
+            costs.append((len(calls), sum(map(len, statements))))
+            statements.clear()
+            gateway.obey({1: waiting(1, retire=True)}, count)
+            assert "PRAGMA synchronous = FULL" in statements
+    assert costs[1] == pytest.approx(costs[0], rel=0.25)
+
+
+def test_a_missing_row_starts_a_new_life(tmp_path):
+    with closing(Warehouse(tmp_path)) as gateway:
+        gateway.obey({1: waiting(1), 2: waiting(2)}, 2)
+    with closing(sqlite3.connect(tmp_path / "gateway.sqlite", isolation_level=None)) as database:
+        database.execute("DELETE FROM entries WHERE kind = 'part' AND key = '1'")
+    for _ in range(2):
+        with closing(Store(tmp_path, "g")) as store:
+            assert (store.memory.life != gateway.store.memory.life, store.memory.parts) == (True, {})
+            (trouble,) = troubles(store)
+            assert "rows are missing" in trouble
+
+
+@pytest.mark.parametrize("name", ["1", "2"])
+def test_an_earlier_format_keeps_its_parts_and_its_share(tmp_path, name):
+    restore(STORED / name / "gateway.sql", tmp_path)
+    with closing(sqlite3.connect(tmp_path / "gateway.sqlite")) as database:
+        state = dict(database.execute("SELECT key, value FROM state"))
+    memory, command = (
+        msgspec.json.decode(state["memory"], type=Memory),
+        msgspec.json.decode(state["command"], type=Command),
+    )
+    for _ in range(2):
+        with closing(Store(tmp_path, "hall")) as store:
+            assert memory.parts
+            assert replace(store.memory, notice_version=memory.notice_version, heard={}) == memory
+            share = join(store.share.header, store.share.work)
+            assert (set(share.operations), share.live) == (set(command.share.operations), command.share.live)
+            assert store.command.docket == msgspec.json.decode(
+                state.get("docket", "null"), type=Docket | None
+            )

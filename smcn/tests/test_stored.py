@@ -22,6 +22,18 @@ def restore(dump, directory):
 def test_a_site_that_was_stopped_in_mid_order_goes_on(stored, tmp_path):
     for dump in stored.glob("*.sql"):
         restore(dump, tmp_path / "gateways/hall" if dump.stem == "gateway" else tmp_path)
+    see_the_orders_through(stored, tmp_path)
+
+
+@pytest.mark.parametrize("gateway", sorted(STORED.glob("gateway-*")), ids=lambda path: path.name)
+def test_so_does_that_site_with_its_gateway_in_a_later_format(gateway, tmp_path):
+    for name in ("journal.sql", "telemetry.sql"):
+        restore(STORED / "2" / name, tmp_path)
+    restore(gateway / "gateway.sql", tmp_path / "gateways/hall")
+    see_the_orders_through(STORED / "2", tmp_path)
+
+
+def see_the_orders_through(stored, tmp_path):
     with demo(stored / "plant.toml", "--state", tmp_path, "--speed", 1000, "--no-orders") as api:
         api.finish()
         orders = [(order["id"], order["state"], order["done"]) for order in api.read("/orders")["orders"]]
