@@ -7,7 +7,7 @@ import itertools
 import random
 import statistics
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib.resources import files
 from time import perf_counter
@@ -22,7 +22,7 @@ from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Limits, Plant, Product, Service, Step, Vertex
 from smcn_twin.model.report import DeviceReport
-from smcn_twin.planning.configure.problem import Problem
+from smcn_twin.planning.configure.problem import Problem, Solver
 from smcn_twin.planning.configure.selection import Report, Selection
 from smcn_twin.planning.configure.solve import solve, warm_up
 from smcn_twin.planning.planner import Planner
@@ -33,30 +33,46 @@ CAP_SHARE = 0.92
 CELLS_IN_SYSTEM = 4
 LARGE_CELLS = 2500
 LARGE_PLANTS = 3
+NOISES = (0.02, 0.1, 0.2)
+"""How far, as a share of its range, a KPI strays from what a service's speed implies."""
 SMALL_PLANTS = 100
 REPEATS = 1000
 # The least and greatest cost, setup_s, process_s, wait_s and energy of the paper's printed machines.
 RANGES = ((21, 99), (91, 234), (975, 2644), (726, 1465), (23, 55))
+COST, PROCESS, ENERGY = 0, 2, 4
 
 
-def random_plant(cells: int, seed: int) -> Plant:
-    """Each cell has three machines of three services."""
+def random_plant(cells: int, seed: int, noise: float | None = None) -> Plant:
+    """Each cell has three machines of three services. With `noise`, the cheap and frugal ones are slow."""
     draw = random.Random(seed)
+
+    def draw_figures() -> list[int]:
+        figures = [draw.randint(*span) for span in RANGES]
+        if noise is not None:
+            speed = draw.random()
+            for column, share in ((COST, speed), (PROCESS, 1 - speed), (ENERGY, speed)):
+                low, high = RANGES[column]
+                figures[column] = round(low + (high - low) * min(max(draw.gauss(share, noise), 0), 1))
+        return figures
+
     vertices = []
     for cell in range(cells):
         system = f"s{cell // CELLS_IN_SYSTEM}"
         vertices += [Vertex(system, "system"), Vertex(f"c{cell}", "cell", system)]
         for machine in range(3):
-            figures = [[draw.randint(*span) for span in RANGES] for _ in range(3)]
+            figures = [draw_figures() for _ in range(3)]
             services = [Service(str(n), c, s, p, w, e) for n, (c, s, p, w, e) in enumerate(figures)]
             vertices.append(Vertex(f"m{cell}-{machine}", "machine", f"c{cell}", tuple(services)))
     return Plant("benchmark", {vertex.id: vertex for vertex in vertices})
 
 
+def caps_under(free: Report) -> Limits:
+    return Limits(cost=free.totals.cost * CAP_SHARE, energy=free.totals.energy * CAP_SHARE)
+
+
 def capped_problem(cells: int, seed: int) -> Problem:
     selection = Selection(random_plant(cells, seed))
-    free = selection.report().totals
-    return replace(selection.problem, caps=Limits(cost=free.cost * CAP_SHARE, energy=free.energy * CAP_SHARE))
+    return replace(selection.problem, caps=caps_under(selection.report()))
 
 
 def timed(call: Callable[[], T]) -> tuple[T, float]:
@@ -98,15 +114,46 @@ def small_plants() -> Row:
     return Row(measure, "mean gap ≤ 0.3%", result, statistics.fmean(gaps) <= 0.003)
 
 
-def large_plants() -> Row:
-    gaps, times_ms, peer_ms = zip(*itertools.islice(races(LARGE_CELLS), LARGE_PLANTS), strict=True)
+def race_row(
+    measure: str,
+    gaps: Sequence[float],
+    times_ms: Sequence[float],
+    peer_ms: Sequence[float],
+    gap: float,
+    times: int,
+) -> Row:
+    """The goal is that every plant is within `gap` of HiGHS, and solved `times` as fast."""
     speed_up = min(peer / own for peer, own in zip(peer_ms, times_ms, strict=True))
     result = (
         f"worst gap {max(gaps):.4%}, least speed-up {speed_up:.0f}; "
         f"{statistics.fmean(times_ms):.1f} ms; HiGHS {statistics.fmean(peer_ms):.0f} ms"
     )
-    measure = f"caps, {LARGE_CELLS:,} cells, {LARGE_PLANTS} plants"
-    return Row(measure, "gap ≤ 0.1%, speed-up ≥ 30", result, max(gaps) <= 0.001 and speed_up >= 30)
+    return Row(
+        measure, f"gap ≤ {gap * 100:g}%, speed-up ≥ {times}", result, max(gaps) <= gap and speed_up >= times
+    )
+
+
+def large_plants() -> Row:
+    gaps, times_ms, peer_ms = zip(*itertools.islice(races(LARGE_CELLS), LARGE_PLANTS), strict=True)
+    return race_row(f"caps, {LARGE_CELLS:,} cells, {LARGE_PLANTS} plants", gaps, times_ms, peer_ms, 0.001, 30)
+
+
+def opposed_plants() -> Row:
+    """Cheap services are slow. The times are those of `smcn configure`, from the plant to the report."""
+
+    def configure(plant: Plant, solver: Solver) -> Report:
+        return Selection(plant, solver=solver).report()
+
+    gaps, times_ms, peer_ms = [], [], []
+    for seed, noise in enumerate(NOISES):
+        plant = random_plant(LARGE_CELLS, seed, noise)
+        plant = replace(plant, caps=caps_under(configure(plant, "atc")))
+        runs = [timed(partial(configure, replace(plant), "atc")) for _ in range(5)]
+        found, (best, ms) = runs[0][0], timed(partial(configure, plant, "exact"))
+        gaps.append(found.objective / best.objective - 1 if found.feasible else float("inf"))
+        times_ms.append(statistics.median(ms for _, ms in runs))
+        peer_ms.append(ms)
+    return race_row("the same where cheap is slow, plant to report", gaps, times_ms, peer_ms, 0.0001, 100)
 
 
 def vertex_events() -> Row:
@@ -166,7 +213,9 @@ def live_events() -> Row:
 def main() -> int:
     warm_up("atc")
     warm_up("exact")
-    return conclude([engine_factory(), small_plants(), large_plants(), vertex_events(), live_events()])
+    return conclude(
+        [engine_factory(), small_plants(), large_plants(), opposed_plants(), vertex_events(), live_events()]
+    )
 
 
 if __name__ == "__main__":

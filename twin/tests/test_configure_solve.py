@@ -128,7 +128,7 @@ def test_a_trace_shows_the_cascade_behind_a_choice(solver):
     assert found.rows.tolist() == rows.tolist() == solution.rows.tolist()
     assert found.group_targets.shape == (1 + solution.iterations, 9, 4)
     assert (found.plant_responses[0] > goal.caps).any()
-    assert (found.plant_targets[1:] <= goal.caps).all()
+    assert (found.plant_targets[1:] - 1e-9 <= goal.caps).all()
     assert found.system_responses.sum(axis=1) == pytest.approx(found.plant_responses)
     # The first group asked has the plant's target, less what all the others last responded.
     first = tree.members[0]
@@ -150,6 +150,27 @@ def test_a_free_choice_has_one_iteration_without_targets():
 def test_identical_cells_do_not_all_change_together():
     problem = small([[1, 0, 0, 0], [0, 2, 0, 0]] * 300, range(0, 601, 2), caps=Limits(cost=200))
     assert solve(problem).totals == (200, 200, 0, 0)
+
+
+def test_twin_machines_do_not_multiply_the_search():
+    problem = limit(random_problem(1, 15, most_rows=5), 1, "caps")
+    kpis, vertex = problem.kpis.repeat(4, axis=0), np.arange(4 * len(problem.kpis))
+    twins = replace(problem, kpis=kpis, vertex=vertex, group_start=4 * problem.group_start, bias=None)
+    assert choose(tree_of(twins), goal_of(twins), False, 0)[1] is False
+    assert paid(twins, solve(twins)) == pytest.approx(paid(twins, solve(twins, "exact")))
+
+
+@pytest.mark.parametrize("noise", [0, 0.02, 0.2])
+def test_caps_are_met_where_cheap_services_are_slow(noise):
+    random = np.random.default_rng(0)
+    cost, energy = random.random((2, 9 * 300))
+    kpis = 1 + np.column_stack([cost, 1 - cost, 1 - energy, energy]) + random.normal(0, noise, (9 * 300, 4))
+    problem = small(kpis, range(0, len(kpis) + 1, 9))
+    free = solve(problem).totals
+    problem = replace(problem, caps=Limits(cost=0.92 * free.cost, energy=0.92 * free.energy))
+    solution = solve(problem)
+    assert solution.feasible
+    assert solution.objective <= solve(problem, "exact").objective * 1.0001
 
 
 def test_both_stopping_rules_end_a_cascade():

@@ -10,25 +10,27 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
-from smcn_twin.kernel import kernel
 from smcn_twin.planning.configure.goal import (
     NOTHING,
     SCORE,
     UNLIMITED,
+    Four,
     Goal,
     Total,
+    allowance,
     merit,
     plus,
-    price_rows,
+    priced,
     total_of,
 )
-from smcn_twin.planning.configure.search import Menu, search
+from smcn_twin.planning.configure.inner_kernel import inner_kernel
+from smcn_twin.planning.configure.search import Menu, swarm
 
 MAX_ITERATIONS = 60
 TOLERANCE = 1e-6
 """The ε of equation 29: iterations end once the plant's objective changes by less than this share."""
 FIRST_STIFFNESS = 0.5
-STIFFENING = 1.08
+STIFFENING = 1.2
 
 PLANT, MULTIPLIERS, SYSTEMS = 0, 1, 2
 """The lines of an iteration's record. Each system has one from `SYSTEMS` on, and the groups' are the last."""
@@ -44,56 +46,79 @@ class Tree(NamedTuple):
     """System s has the members from system_start[s] up to system_start[s + 1]."""
 
 
-@kernel
+@inner_kernel
 def cascade(
     tree: Tree, goal: Goal, rows: Ints, always_swarm: bool, record: Floats
-) -> tuple[Ints, Floats, int, bool]:
+) -> tuple[Ints, Four, int, bool]:
     """Iterate from `rows`, which is overwritten.
 
-    Return the best rows seen, the multipliers with the highest bound, the number of iterations, and whether
-    equation 29 ended them. `record` is empty, or is [iterations, lines, 5] and receives each vertex's target,
-    followed by a group's row.
+    Return the best rows seen, the multipliers with the highest Lagrangian bound, the number of iterations,
+    and whether equation 29 ended them, which it does only within the caps. `record` is empty, or is
+    [iterations, lines, 5]. It receives the multipliers, each group's target and row, and how far the plant's
+    and each system's target lie above their last responses.
     """
-    table = tree.table
+    table, group_start, vertex, members, system_start = tree
     multipliers, stiffness = np.zeros(4), _first_stiffness(tree, goal)
-    target, scratch = np.zeros(4), np.empty(len(table))
-    response = total_of(NOTHING, table, rows)
+    response, local = total_of(NOTHING, table, rows), np.empty(len(table))
     best_rows, least = rows.copy(), merit(response, goal)
-    best_multipliers, bound = multipliers.copy(), response[SCORE]
-    previous = np.inf
-    for iteration in range(1, MAX_ITERATIONS + 1):
-        response = _ask_systems(
-            tree,
-            goal,
-            rows,
-            response,
-            multipliers,
-            stiffness,
-            scratch,
-            always_swarm,
-            record[iteration - 1 : iteration],
-        )
-        _set_plant_target(goal, response, multipliers, stiffness, target)
-        objective = response[SCORE]
-        for k in range(4):
-            deviation = response[k] - target[k]
-            objective += (multipliers[k] + stiffness[k] * deviation) * deviation
-            objective += goal.penalty_rate * max(target[k] - goal.targets[k], 0.0)
-            ceiling = goal.penalty_rate if goal.caps[k] == np.inf else np.inf
-            multipliers[k] = min(max(multipliers[k] + 2 * stiffness[k] * deviation, 0.0), ceiling)
-            stiffness[k] *= STIFFENING
+    best_prices, best_bound, previous = _four(multipliers), -np.inf, np.inf
+    deviations = np.zeros(4)
+    for iteration in range(MAX_ITERATIONS):
+        prices, weights = _four(multipliers), _four(stiffness)
+        bound = -allowance(goal, prices)
+        # Children are asked in turn, each for its parent's target less what its siblings last responded.
+        # So a child's deviation is the plant's, were the child's response to change and no other.
+        for system in range(len(system_start) - 1):
+            _set_deviations(goal, response, prices, weights, deviations)
+            deviation = (deviations[0], deviations[1], deviations[2], deviations[3], 0.0)
+            groups = members[system_start[system] : system_start[system + 1]]
+            if len(record):
+                for k in range(4):
+                    record[iteration, SYSTEMS + system, k] = -deviation[k]
+                    if system == 0:
+                        record[iteration, PLANT, k], record[iteration, MULTIPLIERS, k] = (
+                            -deviation[k],
+                            prices[k],
+                        )
+            for group in groups:
+                first, end = group_start[group], group_start[group + 1]
+                others = plus(deviation, table, rows[group], -1.0)
+                new, lowest = _respond(table, first, end, others, prices, weights, local)
+                if always_swarm:
+                    new = swarm_group(local, vertex, first, end)
+                if len(record):
+                    for k in range(5):
+                        record[iteration, group - len(rows), k] = -others[k] if k < SCORE else new
+                if new != rows[group]:
+                    deviation = plus(others, table, new, 1.0)
+                    response = plus(plus(response, table, rows[group], -1.0), table, new, 1.0)
+                    rows[group] = new
+                bound += lowest
         if merit(response, goal) < least:
             best_rows, least = rows.copy(), merit(response, goal)
-        new_bound = price_rows(table, tree.group_start, goal, multipliers, scratch)
-        if new_bound > bound:
-            best_multipliers, bound = multipliers.copy(), new_bound
-        if abs(objective - previous) <= TOLERANCE * abs(previous) < np.inf:
-            return best_rows, best_multipliers, iteration, True
+        if bound > best_bound:
+            best_prices, best_bound = prices, bound
+        _set_deviations(goal, response, prices, weights, deviations)
+        objective, meets = response[SCORE], True
+        for k in range(4):
+            meets &= response[k] <= goal.caps[k]
+            objective += (prices[k] + weights[k] * deviations[k]) * deviations[k]
+            objective += goal.penalty_rate * max(response[k] - deviations[k] - goal.targets[k], 0.0)
+            ceiling = goal.penalty_rate if goal.caps[k] == np.inf else np.inf
+            multipliers[k] = min(max(prices[k] + 2 * weights[k] * deviations[k], 0.0), ceiling)
+            stiffness[k] *= STIFFENING
+        if meets and abs(objective - previous) <= TOLERANCE * abs(previous) < np.inf:
+            return best_rows, best_prices, iteration + 1, True
         previous = objective
-    return best_rows, best_multipliers, MAX_ITERATIONS, False
+    return best_rows, best_prices, MAX_ITERATIONS, False
 
 
-@kernel
+@inner_kernel
+def _four(values: Floats) -> Four:
+    return values[0], values[1], values[2], values[3]
+
+
+@inner_kernel
 def _first_stiffness(tree: Tree, goal: Goal) -> Floats:
     """Weigh each KPI's deviation by how far the plant can move it, so that size and units do not matter.
 
@@ -113,95 +138,54 @@ def _first_stiffness(tree: Tree, goal: Goal) -> Floats:
     return stiffness
 
 
-@kernel
-def _set_plant_target(
-    goal: Goal, response: Total, multipliers: Floats, stiffness: Floats, target: Floats
-) -> None:
-    """The plant's local problem, in closed form: the totals nearest the response that its limits allow."""
-    for k in range(4):
-        target[k] = response[k]
-        if stiffness[k] > 0:
-            wish = response[k] + multipliers[k] / (2 * stiffness[k])
-            if wish > goal.targets[k]:
-                wish = max(goal.targets[k], wish - goal.penalty_rate / (2 * stiffness[k]))
-            target[k] = min(wish, goal.caps[k])
+@inner_kernel
+def _set_deviations(goal: Goal, response: Total, prices: Four, weights: Four, deviations: Floats) -> None:
+    """Solve the plant's local problem, whose target is the totals nearest the response that its limits allow.
 
-
-@kernel
-def _ask_systems(
-    tree: Tree,
-    goal: Goal,
-    rows: Ints,
-    response: Total,
-    multipliers: Floats,
-    stiffness: Floats,
-    local: Floats,
-    always_swarm: bool,
-    record: Floats,
-) -> Total:
-    """Send targets down and responses up once, and return the plant's new response.
-
-    Children are asked in turn. Each one's target is its parent's, less what its siblings last responded.
+    `deviations` receives the response less that target.
     """
-    table, group_start, vertex, members, system_start = tree
-    target, group_target = np.zeros(4), np.zeros(4)
-    for system in range(len(system_start) - 1):
-        system_response = NOTHING
-        for member in range(system_start[system], system_start[system + 1]):
-            system_response = plus(system_response, table, rows[members[member]], 1.0)
-        _set_plant_target(goal, response, multipliers, stiffness, target)
-        for k in range(4):
-            if len(record) and system == 0:
-                record[0, PLANT, k], record[0, MULTIPLIERS, k] = target[k], multipliers[k]
-            target[k] -= response[k] - system_response[k]
-            if len(record):
-                record[0, SYSTEMS + system, k] = target[k]
-        for member in range(system_start[system], system_start[system + 1]):
-            group = members[member]
-            first, end, old = group_start[group], group_start[group + 1], rows[group]
-            for k in range(4):
-                group_target[k] = target[k] - (system_response[k] - table[old, k])
-            new = first
-            for row in range(first, end):
-                value = table[row, SCORE]
-                for k in range(4):
-                    deviation = table[row, k] - group_target[k]
-                    value += multipliers[k] * table[row, k] + stiffness[k] * deviation * deviation
-                local[row] = value
-                if value < local[new]:
-                    new = row
-            if always_swarm:
-                new = swarm_group(local, vertex, first, end)
-            rows[group] = new
-            if len(record):
-                for k in range(5):
-                    record[0, group - len(rows), k] = group_target[k] if k < SCORE else new
-            system_response = plus(plus(system_response, table, old, -1.0), table, new, 1.0)
-            response = plus(plus(response, table, old, -1.0), table, new, 1.0)
-    return response
+    for k in range(4):
+        if weights[k] > 0:
+            wish = response[k] + prices[k] / (2 * weights[k])
+            if wish > goal.targets[k]:
+                wish = max(goal.targets[k], wish - goal.penalty_rate / (2 * weights[k]))
+            deviations[k] = response[k] - min(wish, goal.caps[k])
 
 
-@kernel
+@inner_kernel
+def _respond(
+    table: Floats, first: int, end: int, others: Total, prices: Four, weights: Four, local: Floats
+) -> tuple[int, float]:
+    """Return a group's row with the least local objective, and its least priced score.
+
+    The group's target is minus `others`. `local` receives each row's local objective.
+    """
+    best, least, lowest = first, np.inf, np.inf
+    for row in range(max(first, 0), end):
+        value = priced(table, row, prices)
+        lowest = min(lowest, value)
+        a, b, c, d, _ = plus(others, table, row, 1.0)
+        value += (weights[0] * a * a + weights[1] * b * b) + (weights[2] * c * c + weights[3] * d * d)
+        local[row] = value
+        best, least = row if value < least else best, min(least, value)
+    return best, lowest
+
+
+@inner_kernel
 def swarm_group(local: Floats, vertex: Ints, first: int, end: int) -> int:
-    """The row with the least `local` objective, by one swarm at each device and one at their parent."""
-    offered, values = np.empty(end - first, np.int64), np.empty(end - first)
-    devices = 0
-    for row in range(first, end):
-        if row + 1 == end or vertex[row + 1] != vertex[row]:
-            offered[devices] = first + _swarm_least(local[first : row + 1])
-            values[devices] = local[offered[devices]]
-            devices, first = devices + 1, row + 1
-    return int(offered[_swarm_least(values[:devices])])
-
-
-@kernel
-def _swarm_least(values: Floats) -> int:
-    start, table = np.zeros(2, np.int64), np.zeros((len(values), 5))
-    start[1] = len(values)
-    for option in range(len(values)):
-        table[option, SCORE] = values[option]
-    # Numba would compile the search a second time for a literal True.
-    always_swarm = bool(len(values))
-    return int(
-        search(Menu(start, table, NOTHING), Goal(UNLIMITED, UNLIMITED, 0.0, 0.0), 0.0, always_swarm)[0]
-    )
+    """The row with the least `local` objective, by one swarm at each device and then one at their parent."""
+    size = end - first
+    # The options are the rows, followed by those that the devices offer.
+    table, option_row = np.zeros((2 * size, 5)), np.empty(2 * size, np.int64)
+    start, choice, offered = np.zeros(2, np.int64), np.zeros(1, np.int64), size
+    for option in range(size + 1):
+        row = first + option
+        if row < end:
+            table[option, SCORE], option_row[option] = local[row], row
+        if row + 1 >= end or vertex[row + 1] != vertex[row]:
+            start[0], start[1], choice[0] = start[1], option + 1 if row < end else offered, start[1]
+            swarm(Menu(start, table, NOTHING), Goal(UNLIMITED, UNLIMITED, 0.0, 0.0), 0.0, choice)
+            if row < end:
+                table[offered, SCORE], option_row[offered] = table[choice[0], SCORE], option_row[choice[0]]
+                offered += 1
+    return int(option_row[choice[0]])

@@ -61,40 +61,22 @@ def merit(total: Total, goal: Goal) -> float:
 
 
 @kernel
-def price_rows(table: Floats, group_start: Ints, goal: Goal, multipliers: Floats, regret: Floats) -> float:
-    """Return the Lagrangian bound, under which lies no choice that meets the caps.
-
-    `regret` receives each row's priced score less the least in its group. A choice that holds the row lies at
-    least that far above the bound.
-    """
-    bound = 0.0
-    for group in range(len(group_start) - 1):
-        least = np.inf
-        for row in range(group_start[group], group_start[group + 1]):
-            priced = table[row, SCORE]
-            for k in range(4):
-                priced += multipliers[k] * table[row, k]
-            regret[row] = priced
-            least = min(least, priced)
-        for row in range(group_start[group], group_start[group + 1]):
-            regret[row] -= least
-        bound += least
-    for k in range(4):
-        if multipliers[k] > 0:
-            first_limit = min(goal.targets[k], goal.caps[k])
-            bound -= multipliers[k] * first_limit
-            if multipliers[k] > goal.penalty_rate:
-                bound -= (multipliers[k] - goal.penalty_rate) * (goal.caps[k] - first_limit)
-    return bound
+def priced(table: Floats, row: int, multipliers: Four) -> float:
+    """A row's score, plus its KPIs at the multipliers' prices."""
+    a, b, c, d = multipliers
+    return float(
+        table[row, SCORE] + (a * table[row, 0] + b * table[row, 1]) + (c * table[row, 2] + d * table[row, 3])
+    )
 
 
 @kernel
-def is_dominated(table: Floats, first: int, end: int, row: int, goal: Goal) -> bool:
-    """Whether a row from `first` up to `end` scores less, and uses no more of anything that is limited."""
-    for other in range(first, end):
-        better = table[other, SCORE] < table[row, SCORE]
-        for k in range(4):
-            better &= table[other, k] <= table[row, k] or min(goal.caps[k], goal.targets[k]) == np.inf
-        if better:
-            return True
-    return False
+def allowance(goal: Goal, multipliers: Four) -> float:
+    """The price of what the limits allow. No merit lies under a choice's priced rows less this."""
+    price = 0.0
+    for k in range(4):
+        if multipliers[k] > 0:
+            first_limit = min(goal.targets[k], goal.caps[k])
+            price += multipliers[k] * first_limit
+            if multipliers[k] > goal.penalty_rate:
+                price += (multipliers[k] - goal.penalty_rate) * (goal.caps[k] - first_limit)
+    return price

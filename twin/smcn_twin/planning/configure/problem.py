@@ -1,5 +1,6 @@
 """The configuration problem: choose one row in each group, at the least weighted sum of scaled KPIs."""
 
+import struct
 from collections.abc import Iterable
 from typing import Literal, Self
 
@@ -31,8 +32,12 @@ class Scale(Struct, frozen=True, eq=False):
 
     @classmethod
     def of(cls, services: Iterable[Service]) -> Self:
-        kpis = np.array([service.kpis for service in services] or [Kpis(0, 0, 0, 0)], dtype=np.float64)
-        low, high = kpis.min(axis=0), kpis.max(axis=0)
+        return cls.of_kpis(kpis_of(services))
+
+    @classmethod
+    def of_kpis(cls, kpis: Floats) -> Self:
+        columns = kpis.T.copy() if len(kpis) else np.zeros((4, 1))
+        low, high = columns.min(axis=1), columns.max(axis=1)
         span = high - low
         if span[_WAIT] == 0:
             # A plant that states no waiting times still has real queues, and they must count.
@@ -80,7 +85,7 @@ class Problem(Struct, frozen=True, eq=False):
 
     def assess(self, rows: Ints, iterations: int = 0, stop: Stop = "optimal") -> "Solution":
         """The figures of a choice, whichever solver made it."""
-        totals = self.kpis.take(rows, axis=0).sum(axis=0)
+        totals = np.einsum("rk->k", self.kpis.take(rows, axis=0))
         scaled = (totals - len(rows) * self.scale.low) / self.scale.span
         objective = float(scaled.dot(self.weights))
         solution = Solution(rows, objective, Kpis(*totals.tolist()), True, iterations, stop)
@@ -104,6 +109,14 @@ class Solution(Struct, frozen=True, eq=False):
     """`optimal` and `infeasible` are proved; the other two are ATC's stopping rules."""
     penalty: float = 0.0
     """For the excess over the targets. Solvers minimise objective + penalty + bias."""
+
+
+def kpis_of(services: Iterable[Service]) -> Floats:
+    """[services, 4]: what `Service.kpis` gives, without making a tuple for each."""
+    pack, packed = struct.Struct("4d").pack, bytearray()
+    for each in services:
+        packed += pack(each.cost, each.setup_s + each.process_s, each.wait_s, each.energy)
+    return np.frombuffer(packed).reshape(-1, 4)
 
 
 def bounds(limits: Limits) -> Floats:

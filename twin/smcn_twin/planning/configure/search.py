@@ -1,31 +1,41 @@
-"""The local problem of a vertex: one option in each slot of a menu, by enumeration or by particle swarm."""
+"""The local problem of a vertex: one option in each slot of a menu, by branch and bound or by swarm."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
-from smcn_twin.kernel import kernel
-from smcn_twin.planning.configure.goal import SCORE, Goal, Total, merit, plus, total_of
+from smcn_twin.planning.configure.goal import (
+    NOTHING,
+    SCORE,
+    UNLIMITED,
+    Four,
+    Goal,
+    Total,
+    allowance,
+    merit,
+    plus,
+    priced,
+    total_of,
+)
+from smcn_twin.planning.configure.inner_kernel import inner_kernel
 
-HANDFUL = 4096
-"""Up to this many combinations, trying them all is quicker than a swarm."""
 PARTICLES = 24
 MAX_FLIGHTS = 40
 IDLE_FLIGHTS = 6
 """A swarm lands after this many flights without a better position."""
 SCATTERED_SLOTS = 4.0
-"""In how many slots, on average, a new particle differs from the first options."""
+"""In how many slots, on average, a new particle differs from the present choice."""
 INERTIA = 0.73
 PULL = 1.5
 """Both ct1 and ct2 of the paper's equation 27."""
 RATE_RATIO = 1.2
 """Each particle settles under caps this much harder than the one before, so that they end apart."""
-_GAIN = 1e-12
+_GAIN = 1e-11
 
 
 class Menu(NamedTuple):
-    """Slot s has the options from start[s] up to start[s + 1]. The first of them is its present choice."""
+    """Slot s has the options from start[s] up to start[s + 1]."""
 
     start: Ints
     table: Floats
@@ -33,59 +43,84 @@ class Menu(NamedTuple):
     """What the rest of the plant adds to the chosen options."""
 
 
-@kernel
-def search(menu: Menu, goal: Goal, soft_rate: float, always_swarm: bool) -> Ints:
-    """An option for each slot, never worse than the present choice.
+@inner_kernel
+def branch(menu: Menu, goal: Goal, multipliers: Four, choice: Ints, nodes: np.int64) -> bool:
+    """Improve `choice` in place, depth first, to the best one that meets the caps.
 
-    A swarm flies with the caps softened to `soft_rate` a span, so that it can cross them to reach a better
+    Return whether `nodes` were enough to prove it the best, or that there is none. Each slot's options must
+    be in the order of their priced scores.
+    """
+    start, table, base = menu
+    slots = len(choice)
+    # Row s holds the least that the base and the slots from s on can add, or what the slots before s have.
+    floor, taken, most = np.zeros((slots + 1, 5)), np.zeros((slots + 1, 5)), np.zeros(5)
+    for column in range(5):
+        floor[slots, column] = most[column] = base[column]
+        for slot in range(slots - 1, -1, -1):
+            low, high = np.inf, -np.inf
+            for option in range(start[slot], start[slot + 1]):
+                low, high = min(low, table[option, column]), max(high, table[option, column])
+            floor[slot, column] = floor[slot + 1, column] + low
+            most[column] += high
+    # The Lagrangian bound, but for the priced scores of the slots before each one.
+    bound = np.zeros(slots + 1)
+    bound[slots] = priced(floor, slots, multipliers) - allowance(goal, multipliers)
+    for slot in range(slots - 1, -1, -1):
+        bound[slot] = bound[slot + 1] + priced(table, start[slot], multipliers)
+    # A choice that breaks a cap prunes nothing, but none that meets them is worse than this.
+    worst = merit(
+        (most[0], most[1], most[2], most[3], most[4]), Goal(UNLIMITED, goal.targets, goal.penalty_rate, 0.0)
+    )
+    least = min(merit(total_of(base, table, choice), goal), worst + 1e-6)
+    untried, slot = start.copy(), 0
+    while 0 <= slot < slots and nodes > 0:
+        option, below = untried[slot], slot + 1
+        if option < start[below]:
+            for column in range(5):
+                taken[below, column] = taken[slot, column] + table[option, column]
+        if option == start[below] or priced(taken, below, multipliers) + bound[below] >= least - _GAIN:
+            untried[slot], slot = start[slot], slot - 1
+            continue
+        untried[slot], nodes = option + 1, nodes - 1
+        value = merit(plus(plus(NOTHING, taken, below, 1.0), floor, below, 1.0), goal)
+        if value < least - _GAIN and below < slots:
+            slot = below
+        elif value < least - _GAIN:
+            least = value
+            for each in range(slots):
+                choice[each] = untried[each] - 1
+    return bool(nodes > 0)
+
+
+@inner_kernel
+def swarm(menu: Menu, goal: Goal, soft_rate: float, choice: Ints) -> None:
+    """Improve `choice` in place by particle swarm.
+
+    The swarm flies with the caps softened to `soft_rate` a span, so that it can cross them to reach a better
     side. Each particle's best choice then settles by exchanges: under soft caps first, then under hard ones.
     """
-    combinations = 1.0
-    for slot in range(len(menu.start) - 1):
-        combinations *= menu.start[slot + 1] - menu.start[slot]
-    if combinations <= HANDFUL and not always_swarm:
-        return _enumerate(menu, goal)
     caps, targets, penalty_rate, cap_rate = goal
-    found = _swarm(menu, Goal(caps, targets, penalty_rate, soft_rate), int(min(combinations, PARTICLES)))
-    best = menu.start[:-1].copy()
-    least = _exchange(menu, goal, best)
+    found = _fly(menu, Goal(caps, targets, penalty_rate, soft_rate), choice)
+    least, rate = _exchange(menu, goal, choice), soft_rate
     for particle in range(len(found)):
-        choice = found[particle]
-        rate = min(soft_rate * RATE_RATIO**particle, cap_rate)
-        _exchange(menu, Goal(caps, targets, penalty_rate, rate), choice)
-        value = _exchange(menu, goal, choice)
+        _exchange(menu, Goal(caps, targets, penalty_rate, min(rate, cap_rate)), found[particle])
+        value, rate = _exchange(menu, goal, found[particle]), rate * RATE_RATIO
         if value < least - _GAIN:
-            best, least = choice, value
-    return best
+            least = value
+            for slot in range(len(choice)):
+                choice[slot] = found[particle, slot]
 
 
-@kernel
-def _enumerate(menu: Menu, goal: Goal) -> Ints:
-    """Count through the combinations like an odometer."""
-    start, table, base = menu
-    choice = start[:-1].copy()
-    total = total_of(base, table, choice)
-    best, least = choice.copy(), merit(total, goal)
-    slot = 0
-    while slot < len(choice):
-        wraps = choice[slot] + 1 == start[slot + 1]
-        total = plus(total, table, choice[slot], -1.0)
-        choice[slot] = start[slot] if wraps else choice[slot] + 1
-        total = plus(total, table, choice[slot], 1.0)
-        slot = slot + 1 if wraps else 0
-        if not wraps and merit(total, goal) < least - _GAIN:
-            best, least = choice.copy(), merit(total, goal)
-    return best
-
-
-@kernel
-def _swarm(menu: Menu, goal: Goal, particles: int) -> Ints:
+@inner_kernel
+def _fly(menu: Menu, goal: Goal, present: Ints) -> Ints:
     """Fly by equations 27 and 28, and return each particle's best choice, as [particles, slots].
 
     A position has a real coordinate for each slot, and the nearest whole number is its option.
     """
     start, table, base = menu
-    slots = len(start) - 1
+    slots, particles = len(present), 1
+    for slot in range(slots):
+        particles = min(particles * (start[slot + 1] - start[slot]), PARTICLES)
     position, velocity = np.zeros((particles, slots)), np.zeros((particles, slots))
     own_best, own_merit = np.empty((particles, slots), np.int64), np.empty(particles)
     choice = np.empty(slots, np.int64)
@@ -95,7 +130,7 @@ def _swarm(menu: Menu, goal: Goal, particles: int) -> Ints:
         for particle in range(particles):
             for slot in range(slots):
                 first, last = start[slot], start[slot + 1] - 1
-                here = position[particle, slot]
+                here = position[particle, slot] if flight > 0 else float(present[slot])
                 if flight > 0:
                     velocity[particle, slot] = (
                         INERTIA * velocity[particle, slot]
@@ -119,7 +154,7 @@ def _swarm(menu: Menu, goal: Goal, particles: int) -> Ints:
     return own_best
 
 
-@kernel
+@inner_kernel
 def _exchange(menu: Menu, goal: Goal, choice: Ints) -> float:
     """Change one or two slots of `choice` at a time while that gains, and return its merit.
 

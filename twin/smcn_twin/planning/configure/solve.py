@@ -7,7 +7,6 @@ import numpy as np
 from smcn_twin.arrays import Floats, Ints
 from smcn_twin.kernel import kernel
 from smcn_twin.model.plant import DEFAULT_WEIGHTS, Limits
-from smcn_twin.planning.configure.branch import branch
 from smcn_twin.planning.configure.cascade import (
     MAX_ITERATIONS,
     MULTIPLIERS,
@@ -17,12 +16,18 @@ from smcn_twin.planning.configure.cascade import (
     cascade,
     swarm_group,
 )
-from smcn_twin.planning.configure.goal import NOTHING, SCORE, Four, Goal, merit, total_of
-from smcn_twin.planning.configure.problem import CAP_TOLERANCE, Problem, Scale, Solution, Solver, bounds
+from smcn_twin.planning.configure.goal import NOTHING, SCORE, UNLIMITED, Four, Goal, merit, total_of
+from smcn_twin.planning.configure.problem import (
+    CAP_TOLERANCE,
+    NO_LIMITS,
+    Problem,
+    Scale,
+    Solution,
+    Solver,
+    bounds,
+)
 from smcn_twin.planning.configure.rebalance import rebalance
 
-PROOF_NODES = 20_000
-"""A search of this many nodes takes about as long as one swarm."""
 _NO_RECORD = np.empty((0, 0, 0))
 
 
@@ -56,11 +61,9 @@ def solve(problem: Problem, solver: Solver = "atc", seed: int = 0) -> Solution:
     rows, _, iterations, converged = configure(
         tree_of(problem), goal_of(problem), solver == "pso", seed % 2**32, _NO_RECORD
     )
-    return (
-        problem.assess(rows, iterations, "converged" if converged else "iterations")
-        if iterations
-        else problem.assess(rows, 1)
-    )
+    if not iterations:
+        return problem.assess(rows, iterations=1)
+    return problem.assess(rows, iterations, "converged" if converged else "iterations")
 
 
 @kernel
@@ -79,12 +82,15 @@ def trace(tree: Tree, goal: Goal, always_swarm: bool, seed: int) -> Trace:
     targets = record[: 1 + iterations, :, :SCORE]
     group_rows = record[: 1 + iterations, first_group:, SCORE].astype(np.int64)
     responses = tree.table[group_rows, :SCORE]
+    system_responses = np.add.reduceat(responses[:, tree.members], tree.system_start[:-1], axis=1)
+    targets[1:, PLANT] += responses.sum(axis=1)[:-1]
+    targets[1:, SYSTEMS:first_group] += system_responses[:-1]
     return Trace(
         plant_targets=targets[:, PLANT],
         plant_responses=responses.sum(axis=1),
         multipliers=targets[:, MULTIPLIERS],
         system_targets=targets[:, SYSTEMS:first_group],
-        system_responses=np.add.reduceat(responses[:, tree.members], tree.system_start[:-1], axis=1),
+        system_responses=system_responses,
         group_targets=targets[:, first_group:],
         group_responses=responses,
         group_rows=group_rows,
@@ -94,30 +100,40 @@ def trace(tree: Tree, goal: Goal, always_swarm: bool, seed: int) -> Trace:
 
 def warm_up(solver: Solver = "atc") -> None:
     """Load the kernels, or compile them if this is their first use. For `exact`, load HiGHS."""
-    # Neither row meets these caps, which takes the solve through every kernel.
     rows, scale, caps = np.eye(2, 4), Scale.of(()), Limits(cost=0.0, time_s=0.0)
     solve(Problem(rows, np.array([0, 2]), np.arange(2), np.array([0]), scale, DEFAULT_WEIGHTS, caps), solver)
 
 
 def tree_of(problem: Problem) -> Tree:
-    scores = problem.scores()
-    table = np.empty((len(scores), 5))
-    table[:, :SCORE] = (problem.kpis - problem.scale.low) / problem.scale.span
-    table[:, SCORE] = scores
-    members = np.argsort(problem.system, kind="stable")
+    table = np.empty((len(problem.kpis), 5))
+    members, scale = problem.system.argsort(kind="stable"), problem.scale
+    _fill_table(table, problem.kpis, scale.low, scale.span, np.array(problem.weights, np.float64))
+    if problem.bias is not None:
+        table[:, SCORE] += problem.bias
     systems = problem.system[members]
-    system_start = np.concatenate([[0], np.flatnonzero(systems[1:] != systems[:-1]) + 1, [len(members)]])
+    system_start = np.concatenate(([0], (systems[1:] != systems[:-1]).nonzero()[0] + 1, [len(members)]))
     return Tree(table, problem.group_start, problem.vertex, members, system_start)
 
 
 def goal_of(problem: Problem) -> Goal:
-    def scaled(limits: Floats) -> Four:
-        a, b, c, d = ((limits - len(problem.system) * problem.scale.low) / problem.scale.span).tolist()
+    def scaled(limits: Limits, slack: float) -> Four:
+        if limits == NO_LIMITS:
+            return UNLIMITED
+        lowest = len(problem.system) * problem.scale.low
+        a, b, c, d = ((bounds(limits) + slack - lowest) / problem.scale.span).tolist()
         return a, b, c, d
 
     # Half the tolerance, so that rounding cannot lift what passes here over what `assess` accepts.
-    caps = scaled(bounds(problem.caps) + CAP_TOLERANCE / 2)
-    return Goal(caps, scaled(bounds(problem.targets)), problem.penalty_rate)
+    return Goal(scaled(problem.caps, CAP_TOLERANCE / 2), scaled(problem.targets, 0.0), problem.penalty_rate)
+
+
+@kernel
+def _fill_table(table: Floats, kpis: Floats, low: Floats, span: Floats, weights: Floats) -> None:
+    for row in range(len(table)):
+        table[row, SCORE] = 0.0
+        for k in range(4):
+            table[row, k] = (kpis[row, k] - low[k]) / span[k]
+            table[row, SCORE] += weights[k] * table[row, k]
 
 
 @kernel
@@ -133,7 +149,9 @@ def configure(
     if always_swarm:
         np.random.seed(seed)
     rows = start[:-1].copy()
-    scores = table[:, SCORE].copy() if always_swarm else np.empty(0)
+    scores = np.empty(len(table) if always_swarm else 0)
+    for row in range(len(scores)):
+        scores[row] = table[row, SCORE]
     for group in range(len(rows)):
         if always_swarm:
             rows[group] = swarm_group(scores, tree.vertex, start[group], start[group + 1])
@@ -147,9 +165,4 @@ def configure(
     if merit(total, goal) == total[SCORE]:
         return rows, always_swarm, 0, True
     rows, multipliers, iterations, converged = cascade(tree, goal, rows, always_swarm, record[1:])
-    if not always_swarm:
-        if branch(tree, goal, rows, multipliers, np.int64(PROOF_NODES), always_swarm):
-            return rows, False, iterations, converged
-        np.random.seed(seed)
-    rebalance(tree, goal, rows, multipliers, always_swarm)
-    return rows, True, iterations, converged
+    return rows, rebalance(tree, goal, rows, multipliers, always_swarm, seed), iterations, converged

@@ -1,0 +1,10 @@
+"""The decorator of kernels that only other kernels call."""
+
+from collections.abc import Callable
+
+from smcn_twin.kernel import P, R, cached
+
+
+def inner_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """A `kernel` that Python must not call: it lacks the wrappers, which are slow to compile."""
+    return cached(function, nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
