@@ -19,6 +19,7 @@ RUNS = (
     "backlog",
     "restart",
     "dispatch",
+    "peers",
     "dashboard",
     "network",
     "configure",

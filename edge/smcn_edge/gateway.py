@@ -17,7 +17,7 @@ from smcn_edge.drivers.reader import drive_reader
 from smcn_edge.drivers.reader_settings import ReaderSettings
 from smcn_edge.drivers.supervisor import keep_driving, supervise
 from smcn_edge.monitor import Health, serve_health
-from smcn_edge.peers import Peers
+from smcn_edge.peers import UPDATES, Peers
 from smcn_edge.settings import GatewaySettings, PortSettings
 from smcn_edge.store import Store
 from smcn_edge.uplink import Uplink
@@ -171,7 +171,8 @@ class Gateway:
         refusal = InputError(
             f"gateway {name}", "", f"another gateway of site {site} has this id; give each its own"
         )
-        await keep_connected_as(broker, f"smcn:{site}:{name}", claim_topic(site, name), sessions, refusal)
+        claim = claim_topic(site, name)
+        await keep_connected_as(broker, f"smcn:{site}:{name}", claim, sessions, refusal, (UPDATES,))
 
     async def _drive_server(self, server: OpcUaSettings) -> None:
         # asyncua would double the memory of a gateway that has no use for it.
@@ -220,6 +221,7 @@ class Gateway:
         now = time.monotonic()
         if self._uplink.has_host:
             self._twin_seen_at = now
+        self._peers.set_twin_away(not self._uplink.has_host)
         is_alone = now - self._twin_seen_at > ALONE_S and self._store.command.handbook is not None
         if is_alone != self._agents.is_alone:
             if is_alone:

@@ -11,6 +11,7 @@ import secrets
 from collections.abc import Mapping
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from smcn_wire.broker import Broker
 from smcn_wire.mqtt import Channel, Message, Session, keep_connected
@@ -28,13 +29,20 @@ class Claimant(Struct, frozen=True):
     instance: str
     since_ms: int | None = None
     """None while it is asking."""
+    features: tuple[str, ...] = ()
+    """What the holder can do that an older release cannot."""
 
 
 async def keep_connected_as(
-    broker: Broker, client: str, topic: str, sessions: Mapping[str, Session], refusal: Exception
+    broker: Broker,
+    client: str,
+    topic: str,
+    sessions: Mapping[str, Session],
+    refusal: Exception,
+    features: tuple[str, ...] = (),
 ) -> None:
     """Hold the name on `topic`, and a connection for each session. Raises `refusal` if another has it."""
-    claim = _Claim(topic, secrets.token_hex(6))
+    claim = _Claim(topic, Claimant(secrets.token_hex(6), features=features))
 
     async def when_granted(name: str, session: Session) -> None:
         await claim.granted.wait()
@@ -50,9 +58,9 @@ async def keep_connected_as(
 
 
 class _Claim:
-    def __init__(self, topic: str, instance: str) -> None:
+    def __init__(self, topic: str, own: Claimant) -> None:
         self.granted, self.refused = asyncio.Event(), asyncio.Event()
-        self._topic, self._own = topic, Claimant(instance)
+        self._topic, self._own = topic, own
         self._channel: Channel | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._has_rival = False
@@ -101,7 +109,7 @@ class _Claim:
 
     def _grant(self) -> None:
         if not self.granted.is_set() and not self.refused.is_set():
-            self._own = Claimant(self._own.instance, wall_ms())
+            self._own = replace(self._own, since_ms=wall_ms())
             self.granted.set()
             self._speak()
 

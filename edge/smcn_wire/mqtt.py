@@ -44,6 +44,7 @@ class Channel(Protocol):
     @property
     def max_bytes(self) -> int: ...
     def subscribe(self, topic: str, qos: int) -> None: ...
+    def unsubscribe(self, topic: str) -> None: ...
     def publish(self, message: Message) -> None: ...
     def close(self) -> None: ...
 
@@ -185,6 +186,10 @@ class _Connection:
 
     def subscribe(self, topic: str, qos: int) -> None:
         self._client.subscribe(topic, qos)
+        self._watch_output()
+
+    def unsubscribe(self, topic: str) -> None:
+        self._client.unsubscribe(topic)
         self._watch_output()
 
     def publish(self, message: Message) -> None:

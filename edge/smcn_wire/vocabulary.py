@@ -90,6 +90,15 @@ def talk_topic(site: str, gateway: str) -> str:
     return f"smcn/v1/{site}/talk/{gateway}"
 
 
+def hello_topic(site: str, gateway: str) -> str:
+    return f"smcn/v1/{site}/hello/{gateway}"
+
+
+def update_topic(site: str, gateway: str, addressee: str = "") -> str:
+    """To all, without an addressee. The ACLs in use let a gateway publish only on `smcn/v1/<site>/+/<id>`."""
+    return f"smcn/v1/{site}/{f'to-{addressee}' if addressee else 'all'}/{gateway}"
+
+
 def claim_topic(site: str, gateway: str | None = None) -> str:
     return f"smcn/v1/{site}/claim/{gateway}" if gateway else f"smcn/v1/{site}/twin"
 

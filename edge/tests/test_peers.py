@@ -1,18 +1,20 @@
 """What a gateway does with a peer's word that is well typed, and odd."""
 
 import random
+from unittest.mock import Mock
 
-import msgspec
 import pytest
+from msgspec.json import encode
 from msgspec.structs import replace
 
 from smcn_edge.peers import Peers
-from smcn_twin.dispatch.messages import Talk
+from smcn_twin.dispatch.messages import Update
 from smcn_twin.dispatch.scrutiny import fault_in
 from smcn_twin.model.order import Order
 from smcn_twin.simulate.site import Site
+from smcn_wire.claim import Claimant
 from smcn_wire.mqtt import Message
-from smcn_wire.vocabulary import notice_topic, talk_topic
+from smcn_wire.vocabulary import claim_topic, notice_topic, talk_topic, update_topic
 from twin.tests.world import random_plant
 
 
@@ -34,7 +36,7 @@ def with_moves(**changes):
 
 
 class Wired(Site):
-    """Each message comes through the real `Peers`, and just before it an odd copy."""
+    """Just before each update, odd copies come through the real `Peers`: as an update, and bare."""
 
     def __init__(self, seed, spoil):
         plant, self.spoil = random_plant(random.Random(seed)), spoil
@@ -43,11 +45,18 @@ class Wired(Site):
 
     def _arrive(self, sender, peer, message):
         assert fault_in(message) is None
-        is_talk = isinstance(message, Talk)
-        topic = (talk_topic if is_talk else notice_topic)("test", sender.name)
-        peers = Peers("test", peer.name, peer.agents, peer.settle)
-        for each in (self.spoil(message) if is_talk == (self.spoil is huge_bids) else message, message):
-            peers.received([Message(topic, msgspec.json.encode(each))])
+        key, topic = ("talk", talk_topic) if self.spoil is huge_bids else ("notice", notice_topic)
+        said = getattr(message, key) if isinstance(message, Update) else None
+        if said and (odd := self.spoil(said)) != said:
+            peers = Peers("test", peer.name, peer.agents, peer.settle)
+            peers.opened(Mock())
+            bodies = {
+                claim_topic: Claimant("older"),
+                topic: odd,
+                update_topic: replace(message, **{key: odd}),
+            }
+            peers.received([Message(at("test", sender.name), encode(body)) for at, body in bodies.items()])
+        super()._arrive(sender, peer, message)
 
 
 @pytest.mark.parametrize(

@@ -6,13 +6,14 @@ import os
 import subprocess
 import tarfile
 from collections import Counter
+from contextlib import ExitStack
 
 import pytest
 
 from conftest import ROOT, give_up
 from edge.tests.listener import listening, wait_for
 from smcn.tests.running import running
-from smcn.tests.test_without_twin import PLANT, SPEED
+from smcn.tests.test_without_twin import PLANT, SPEED, Shop, history
 from smcn_bridge.messages import Start
 from smcn_hil.site import Site
 from smcn_twin.files.plant import load_plant
@@ -72,3 +73,50 @@ def test_it_finishes_an_order_through_a_failure(release, broker, tmp_path, monke
             results = [json.loads(values[names.RESULT]) for values in heard if values.get(names.RESULT)]
             assert {"share" in command for command in commands} == {system in released}
             assert {result["outcome"] for result in results} == {"applied"}
+
+
+def test_it_hands_over_and_negotiates_with_new_gateways_and_is_upgraded(
+    each_broker, tmp_path, release, monkeypatch
+):
+    with ExitStack() as stack:
+        shop = Shop(stack, each_broker, tmp_path, starts=False)
+        listener = stack.enter_context(listening(each_broker))
+        listener.subscribe("smcn/v1/shop/#")
+
+        def topics():
+            return {message.topic for message in list(listener.heard)}
+
+        # One new gateway sees the older one come, and the other finds it there.
+        shop.site.start_gateway("a")
+        wait_for(lambda: names.hello_topic("shop", "a") in topics())
+        with monkeypatch.context() as patch:
+            patch.setenv("PYTHONPATH", release)
+            shop.site.start_gateway("b")
+        wait_for(lambda: names.notice_topic("shop", "b") in topics())
+        shop.site.start_gateway("c")
+
+        with running("cloud", shop.file) as api:
+            wait_for(lambda: set(api.statuses().values()) == {"online"})
+            api.order("o", "shaft", 4)
+            api.finish()
+            assert (history(api), shop.made().total()) == (shop.made(), 12)
+            assert shop.devices["agv2"].completed
+        shop.order("a", "rush", "plate", "2")
+        wait_for(lambda: len(shop.delivered()) == 6)
+        assert names.hello_topic("shop", "b") not in topics()
+
+        shop.site.gateways["b"].terminate()
+        shop.site.gateways["b"].wait()
+        shop.site.start_gateway("b")
+        with running("cloud", shop.file) as api:
+            wait_for(lambda: set(api.statuses().values()) == {"online"})
+            wait_for(lambda: not api.read("/status")["negotiating"])
+            listener.heard.clear()
+            api.order("after", "plate", 2)
+            api.finish()
+            assert (history(api), shop.made().total()) == (shop.made(), 20)
+            assert names.update_topic("shop", "b", "a") in topics()
+            public = {
+                topic("shop", name) for topic in (names.notice_topic, names.talk_topic) for name in "abc"
+            }
+            wait_for(lambda: public <= topics())

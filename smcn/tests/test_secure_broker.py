@@ -15,6 +15,7 @@ from edge.tests.listener import wait_for
 from smcn.tests.test_secure import install, secrets_in, smcn
 from smcn_hil.broker import free_port, secure_mosquitto
 from smcn_hil.process import SMCN, child
+from smcn_wire.vocabulary import hello_topic, update_topic
 
 G1, G2, TWIN, READER = (f"shop/{name}" for name in ("gateways/g1", "gateways/säge", "twin", "readers/scada"))
 OTHER_G1, OTHER_TWIN = "yard/gateways/g1", "yard/twin"
@@ -104,6 +105,8 @@ def test_each_member_speaks_only_in_its_own_name_and_hears_only_its_own_business
         rights[f"spBv1.0/{site}/DCMD/{name}/m1"] = (None, set())
         for kind in ("notice", "claim"):
             rights[f"smcn/v1/{site}/{kind}/{name}"] = (writer, peers)
+        for topic in (hello_topic(site, name), update_topic(site, name), update_topic(site, name, "säge")):
+            rights[topic] = (writer, peers)
 
     with ExitStack() as stack:
         members = (G1, G2, TWIN, READER, OTHER_G1, OTHER_TWIN)

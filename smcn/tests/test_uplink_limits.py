@@ -169,7 +169,7 @@ async def test_garbage_from_one_gateway_harms_no_other(rig):
                 edge.count()
                 edge.sight()
             client.publish(f"spBv1.0/shop/{verb}/{where}", garbage(rng, number % 10 + 1))
-            for topic in (names.notice_topic("shop", "bad"), "spBv1.0/shop/NCMD/bad"):
+            for topic in (names.update_topic("shop", "bad"), "spBv1.0/shop/NCMD/bad"):
                 client.publish(topic, garbage(rng, None))
         client.publish("spBv1.0/shop/NBIRTH/last", birth)
         await edge.count_until(lambda: "last" in cloud.sessions)

@@ -41,11 +41,12 @@ agv2 = { system = "b", services = [{ id = "go", process_s = 2 }] }
 
 
 class Shop:
-    def __init__(self, stack, broker, directory, more=""):
+    def __init__(self, stack, broker, directory, more="", starts=True):
         self.file = directory / "plant.toml"
         self.file.write_text(f'{PLANT}[twin]\nbroker = "{broker}"\nclock_rate = {SPEED}\n{more}')
         self.site = stack.enter_context(Site(load_plant(self.file), (), SPEED, broker, directory))
-        self.site.start_gateways()
+        if starts:
+            self.site.start_gateways()
         self.devices = self.site.bench.devices
 
     def jobs(self):

@@ -68,6 +68,10 @@ class Agents:
         is_deciding = self.is_alone or self._floor.memory.term % 2 == 1
         return is_deciding or any(board.calls or board.awards for board in self._party.boards.values())
 
+    @property
+    def may_negotiate(self) -> bool:
+        return self.is_alone or self._floor.memory.term % 2 == 1 or self._floor.share.header.negotiates
+
     def study(self, handbook: Handbook) -> None:
         self._routes, self._policy = Routes(handbook), self._given_policy
         self._routes.reserve(self._floor.docket.reserved)
@@ -78,15 +82,18 @@ class Agents:
         if self._routes:
             self._routes.reserve(docket.reserved)
 
-    def hear(self, peer: str, talk: Talk) -> None:
+    def hear(self, peer: str, talk: Talk | None) -> None:
+        """None withdraws the peer's last talk."""
         last = self._talks.get(peer)
-        if last is None or last.life != talk.life or (last.start, last.version) < (talk.start, talk.version):
+        if talk is None:
+            if self._talks.pop(peer, None):
+                del self._party.boards[peer]
+        elif not last or last.life != talk.life or (last.start, last.version) < (talk.start, talk.version):
             self._talks[peer], self._party.boards[peer] = talk, talk.board
 
     def lose(self, peer: str) -> None:
         self.executor.lose(peer)
-        if self._talks.pop(peer, None):
-            del self._party.boards[peer]
+        self.hear(peer, None)
 
     def sight(self, report: TagReport) -> None:
         """While it has the twin, a gateway leaves the binding of tags to that."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from smcn_twin.dispatch.messages import Talk
+from smcn_twin.dispatch.messages import Hello, PeerMessage, Talk, Update
 from smcn_twin.execute.messages import Notice
 from smcn_twin.model.ids import MAX_ID_BYTES, MAX_SERVICE_ID_BYTES
 from smcn_twin.model.order import MAX_QUANTITY
@@ -14,8 +14,12 @@ MAX_FIGURE = 2**62
 MAX_NAME_CHARACTERS = 1000
 
 
-def fault_in(message: Notice | Talk) -> str | None:
+def fault_in(message: PeerMessage) -> str | None:
     """Say why a peer's message cannot be acted on, or return None if it can."""
+    if isinstance(message, Hello):
+        return None
+    if isinstance(message, Update):
+        return _notice_fault(message.notice) or (_talk_fault(message.talk) if message.talk else None)
     return _notice_fault(message) if isinstance(message, Notice) else _talk_fault(message)
 
 

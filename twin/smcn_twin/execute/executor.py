@@ -1,5 +1,7 @@
 """One gateway's executor. Tell it what has happened, then call `settle` and carry out the effects."""
 
+from collections.abc import Callable
+
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -27,6 +29,8 @@ class Executor:
         self._notice: Notice | None = None
         self.floor = Floor(gateway, memory, share)
         self.peers: dict[str, Notice] = {}
+        self.is_room_awaited: Callable[[str], bool] = lambda _: False
+        """Whether a peer is about to tell the room at a place."""
         self._header = share.header
         self._to_admit = {ticket for ticket, work in share.work.items() if work.admit}
 
@@ -87,7 +91,7 @@ class Executor:
 
     @property
     def stuck(self) -> dict[str, tuple[str, ...]]:
-        """The full, idle machines of the whole site, as of the last `settle`."""
+        """The full, idle machines here and in the peers' notices, as of the last `settle`."""
         notices = [*self.peers.values(), *([self._notice] if self._notice else [])]
         return {machine: targets for notice in notices for machine, targets in notice.stuck.items()}
 
@@ -100,7 +104,7 @@ class Executor:
             notices = self.peers | {floor.gateway: notice}
             advance_trips(floor, notices)
             if trips.keys() == memory.trips.keys():
-                begin_trips(floor, notices)
+                begin_trips(floor, notices, self.is_room_awaited)
             if trips == memory.trips:
                 break
         changed = notice != self._notice

@@ -9,7 +9,7 @@ notice while an end still says yes was called off, and its parts never left.
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from msgspec.structs import replace
 
@@ -38,7 +38,7 @@ def advance_trips(floor: Floor, notices: Mapping[str, Notice]) -> None:
             floor.commands.append(Haul(vehicle, job, trip.leg, trip.fetch_s, trip.carry_s, trip.parts))
 
 
-def begin_trips(floor: Floor, notices: Mapping[str, Notice]) -> None:
+def begin_trips(floor: Floor, notices: Mapping[str, Notice], is_room_awaited: Callable[[str], bool]) -> None:
     """Each free vehicle asks for the earliest of its moves whose part is ready and whose target has room."""
     memory = floor.memory
     asked = {(part.ticket, part.version) for trip in memory.trips.values() for part in trip.parts}
@@ -58,12 +58,16 @@ def begin_trips(floor: Floor, notices: Mapping[str, Notice]) -> None:
     for trip in memory.trips.values():
         if trip.phase == "asking" and trip.id not in notices[trip.taker].taken:
             unanswered[trip.leg.target] += len(trip.parts)
+    waiting = set()
     for giver, offer in offers:
         move = offer.move
         if not floor.is_free(move.vehicle) or (floor.at[move.vehicle] and move.source != move.vehicle):
             continue
         taker = next((name for name, notice in notices.items() if move.target in notice.room), None)
-        if taker is None:
+        if taker is None and is_room_awaited(move.target):
+            # Or a later move would overtake this one, only because its target's room is known sooner.
+            waiting.add(move.vehicle)
+        if taker is None or move.vehicle in waiting:
             continue
         room = notices[taker].room[move.target]
         count = move.capacity if room is None else min(move.capacity, room - unanswered[move.target])

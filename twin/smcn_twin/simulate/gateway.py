@@ -6,11 +6,12 @@ from typing import Protocol
 import msgspec
 
 from smcn_twin.dispatch.agents import Agents, Outcome
-from smcn_twin.dispatch.messages import Talk
+from smcn_twin.dispatch.messages import PeerMessage
+from smcn_twin.dispatch.peer_router import PeerRouter
 from smcn_twin.dispatch.policies import Policy
 from smcn_twin.execute.executor import Executor
 from smcn_twin.execute.floor import Memory
-from smcn_twin.execute.messages import Haul, Notice, Run
+from smcn_twin.execute.messages import Haul, Run
 from smcn_twin.execute.share import ShareCopy
 from smcn_twin.model.briefing import Docket, Handbook
 from smcn_twin.model.command import Command, Result
@@ -23,6 +24,8 @@ from smcn_twin.simulate.ground import Ground
 class Links(Protocol):
     """What carries a gateway's messages."""
 
+    lag_s: float
+
     def publish(self, gateway: "Gateway", outcome: Outcome) -> None: ...
 
 
@@ -34,10 +37,9 @@ class Gateway:
         self.devices: dict[str, Device] = {}
         self.agents: Agents | None = None
         """None while it is down."""
+        self.router: PeerRouter | None = None
         self.is_alone = False
         self.outbox: deque[Report] = deque()
-        self.said: dict[type, Notice | Talk] = {}
-        """The latest of each kind."""
         self.copy = ShareCopy()
         self.handbook: Handbook | None = None
         self.docket = Docket()
@@ -53,7 +55,8 @@ class Gateway:
     def start(self) -> None:
         executor = Executor(self.name, msgspec.json.decode(self._disk, type=Memory), self.copy)
         self.agents = Agents(executor, self._policy)
-        self.agents.is_alone = self.is_alone
+        self.router = PeerRouter(self.agents)
+        self.agents.is_alone = self.router.is_twin_away = self.is_alone
         if self.handbook:
             self.agents.study(self.handbook)
         self.agents.note(self.docket)
@@ -66,7 +69,7 @@ class Gateway:
         """Each change has been followed by a settle, and so by a commit."""
         if self.agents:
             self._disk, self.agents = msgspec.json.encode(self.agents.executor.memory), None
-            self.said.clear()
+            self.router = None
 
     def attach(self, device: Device) -> None:
         if self.agents:
@@ -88,24 +91,28 @@ class Gateway:
             self._describe(device)
             self.settle()
 
-    def hear(self, peer: str, message: Notice | Talk) -> None:
-        if self.agents:
-            if isinstance(message, Talk):
-                self.agents.hear(peer, message)
+    def hear(self, peer: str, message: PeerMessage) -> None:
+        if self.router:
+            if self.router.hear(peer, message):
+                self.settle()
             else:
-                self.agents.executor.hear(peer, message)
-            self.settle()
+                self._links.publish(self, Outcome([], []))
 
     def lose(self, peer: str) -> None:
-        if self.agents:
-            self.agents.lose(peer)
+        if self.router:
+            self.router.forget(peer)
             self.settle()
 
     def set_alone(self, is_alone: bool) -> None:
         self.is_alone = is_alone
-        if self.agents:
-            self.agents.is_alone = is_alone
+        if self.agents and self.router:
+            self.router.is_twin_away = is_alone
+            self.agents.is_alone &= is_alone
             self.settle()
+            if is_alone:
+                # Like a real gateway, it first leaves time for a message to its peers, and for their talk.
+                after, lag_s = self._ground.after, self._links.lag_s
+                after(lag_s, lambda: after(lag_s, self._go_alone))
 
     def obey(self, command: Command) -> Result:
         before = self.copy.command
@@ -129,9 +136,6 @@ class Gateway:
             return
         outcome = agents.settle(ground.now, ground.now)
         self.outbox += outcome.reports
-        for message in (outcome.notice, outcome.talk):
-            if message:
-                self.said[type(message)] = message
         self._links.publish(self, outcome)
         for command in outcome.commands:
             ground.after(0, self._send, command, agents)
@@ -148,6 +152,11 @@ class Gateway:
         self.handbook, self.docket = handbook, docket
         self.agents.executor.follow()
         self.settle()
+
+    def _go_alone(self) -> None:
+        if self.agents and self.is_alone:
+            self.agents.is_alone = True
+            self.settle()
 
     def _send(self, command: Run | Haul, sender: Agents) -> None:
         """A command is lost with the session that it was sent in."""

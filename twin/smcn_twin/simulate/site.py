@@ -4,9 +4,9 @@ import random
 from collections.abc import Mapping
 
 from smcn_twin.dispatch.agents import Outcome
-from smcn_twin.dispatch.messages import Talk
+from smcn_twin.dispatch.messages import PeerMessage
+from smcn_twin.dispatch.peer_router import EVERYONE, Outgoing
 from smcn_twin.dispatch.policies import Policy
-from smcn_twin.execute.messages import Notice
 from smcn_twin.model.briefing import Docket, handbook_of
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Plant, Vertex
@@ -71,9 +71,6 @@ class Site(Ground):
         gateway = self.gateways[name]
         if gateway.agents is None:
             gateway.start()
-            for peer in self.gateways.values():
-                for message in peer.said.values() if peer is not gateway else ():
-                    self._carry(peer, gateway, message)
 
     def kill(self, name: str) -> None:
         self.gateways[name].stop()
@@ -84,17 +81,22 @@ class Site(Ground):
         return self.rng.uniform(0, self.lag_s)
 
     def publish(self, gateway: Gateway, outcome: Outcome) -> None:
-        for peer in self.gateways.values():
-            for message in (outcome.notice, outcome.talk) if peer is not gateway else ():
-                if message:
-                    self._carry(gateway, peer, message)
+        if gateway.router and len(self.gateways) > 1:
+            gateway.router.take(outcome)
+            self._send(gateway, gateway.router.outgoing())
 
-    def _carry(self, sender: Gateway, peer: Gateway, message: Notice | Talk) -> None:
+    def _send(self, sender: Gateway, messages: Outgoing) -> None:
+        for to, message in messages:
+            for peer in self.gateways.values() if to == EVERYONE else [self.gateways[to]]:
+                if peer is not sender:
+                    self._carry(sender, peer, message)
+
+    def _carry(self, sender: Gateway, peer: Gateway, message: PeerMessage) -> None:
         copies = self.rng.choices([0, 1, 2], [self.loss, 1 - 2 * self.loss, self.loss])[0]
         for _ in range(copies):
             self.after(self.lag(), self._arrive, sender, peer, message)
 
-    def _arrive(self, sender: Gateway, peer: Gateway, message: Notice | Talk) -> None:
+    def _arrive(self, sender: Gateway, peer: Gateway, message: PeerMessage) -> None:
         peer.hear(sender.name, message)
         if sender.agents is None:
             # It comes after the sender's will, so only the silence that follows tells.
@@ -102,7 +104,8 @@ class Site(Ground):
 
     def _repeat(self) -> None:
         for gateway in self.gateways.values():
-            for peer in self.gateways.values():
-                for message in gateway.said.values() if peer is not gateway else ():
-                    self._carry(gateway, peer, message)
+            if router := gateway.router:
+                if router.stop_waiting():
+                    gateway.settle()
+                self._send(gateway, router.outgoing(is_repeat=True))
         self.after(25 if self.now < BUSY_S else 500, self._repeat)
