@@ -46,14 +46,14 @@ def random_plant(cells: int, seed: int, noise: float | None = None) -> Plant:
     """Each cell has three machines of three services. With `noise`, the cheap and frugal ones are slow."""
     draw = random.Random(seed)
 
-    def draw_figures() -> list[int]:
+    def draw_figures() -> list[float]:
         figures = [draw.randint(*span) for span in RANGES]
         if noise is not None:
             speed = draw.random()
             for column, share in ((COST, speed), (PROCESS, 1 - speed), (ENERGY, speed)):
                 low, high = RANGES[column]
                 figures[column] = round(low + (high - low) * min(max(draw.gauss(share, noise), 0), 1))
-        return figures
+        return [float(figure) for figure in figures]
 
     vertices = []
     for cell in range(cells):

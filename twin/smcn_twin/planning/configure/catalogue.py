@@ -52,15 +52,16 @@ class Catalogue:
                 devices.append(vertex)
                 parents.append(vertex.parent)
                 offered.append(vertex.services)
-        self.parents = list(system_of | dict.fromkeys(parents))
-        self._group_of = {parent: group for group, parent in enumerate(self.parents)}
+        self._group_of = group_of = {cell: group for group, cell in enumerate(system_of)}
+        numbers = [group_of.setdefault(parent, len(group_of)) for parent in parents]
+        self.parents = list(group_of)
         self._system_number: dict[str | None, int] = {}
         system = [
             self._system_number.setdefault(system_of.get(parent, parent), len(self._system_number))
             for parent in self.parents
         ]
         counts = np.fromiter(map(len, offered), np.int64)
-        group = np.fromiter(map(self._group_of.__getitem__, parents), np.int64).repeat(counts)
+        group = np.fromiter(numbers, np.int64).repeat(counts)
         order = group.argsort(kind="stable")
         kpis = kpis_of(chain.from_iterable(offered)).take(order, axis=0)
         self.row_group, row_device = group[order], np.arange(len(devices)).repeat(counts)[order]
