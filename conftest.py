@@ -18,7 +18,8 @@ gc.set_threshold(20_000)
 
 ROOT = Path(__file__).parent
 KERNELS = (
-    "from smcn_twin.planning.schedule import solve; solve.warm_up(); solve.warm_up('piolc')",
+    "from smcn_twin.planning.warm_up import warm_up; warm_up(offline=True)",
+    "from smcn_twin.planning.schedule import solve; solve.warm_up('piolc')",
     "from smcn_twin.planning.configure import solve; solve.warm_up()",
     "from smcn_twin.market import choose; choose.warm_up()",
     "from smcn_twin.network import plan; plan.warm_up()",

@@ -20,7 +20,7 @@ from smcn_twin.network.genetic import Found
 from smcn_twin.network.plan import NetworkPlan, plan_network, warm_up, written
 from smcn_twin.network.problem import problem_of
 from smcn_twin.network.routes import Routes
-from smcn_twin.planning.schedule.problem import Stop
+from smcn_twin.planning.problem import Stop
 
 SEEDS = range(10)
 PAPER_PLANS, SMALL_PLANS = 4_000, 40_000

@@ -20,7 +20,7 @@ import numpy as np
 
 from benchmarks.report import Row, conclude
 from smcn_twin.files.fjs import load_fjs
-from smcn_twin.planning.schedule.problem import Problem, Schedule, Solver, Stop
+from smcn_twin.planning.problem import Problem, Schedule, Solver, Stop
 from smcn_twin.planning.schedule.solve import solve, warm_up
 from smcn_twin.planning.schedule.verify import faults
 
@@ -122,7 +122,7 @@ def large_problem() -> Problem:
     machines = [rng.choice(LARGE_MACHINES, LARGE_OPTIONS, replace=False) for _ in range(operations)]
     return Problem(
         job_start=np.arange(LARGE_JOBS + 1) * LARGE_STEPS,
-        option_start=np.arange(operations + 1) * LARGE_OPTIONS,
+        mode_start=np.arange(operations + 1) * LARGE_OPTIONS,
         machine=np.concatenate(machines),
         duration=rng.integers(10, 100, operations * LARGE_OPTIONS).astype(float),
         available=np.zeros(LARGE_MACHINES),

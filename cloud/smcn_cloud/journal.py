@@ -35,6 +35,8 @@ FORMATS = (
     CREATE TABLE snapshots (id INTEGER PRIMARY KEY, at REAL NOT NULL, state BLOB NOT NULL);
     {SCHEMA}
     """,
+    # Plans are stored as differences, in events that format 2 does not have.
+    "",
 )
 FORMAT = len(FORMATS)
 SNAPSHOT_EVENTS, SNAPSHOT_BYTES = 10_000, 20 * 2**20

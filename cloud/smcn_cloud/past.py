@@ -25,7 +25,7 @@ class Past:
 
     def __init__(self, journal: Path, is_planning: Callable[[], bool]) -> None:
         self._database = open_to_read(journal)
-        self._pace = Pace(is_planning)
+        self.pace = Pace(is_planning)
         self._mirror, self._applied = Mirror(), 0
 
     @property
@@ -41,7 +41,6 @@ class Past:
         return self.after(self._one(f"SELECT max(id) FROM ({latest})", moment + 0.001) or 1)
 
     def after(self, event_id: int) -> Mirror:
-        """Only the last plan is read, since plans are most of the journal and change nothing else."""
         base = self._one("SELECT id FROM snapshots WHERE id <= ? ORDER BY id DESC", event_id) or 0
         if not base and self._one("SELECT event = '' FROM events WHERE kind = 'plan' ORDER BY at"):
             raise PrunedError
@@ -50,17 +49,12 @@ class Past:
         if not base <= applied <= event_id:
             state = self._one("SELECT state FROM snapshots WHERE id = ?", base)
             mirror, applied = restore(state) if state else Mirror(), base
-        span = "id > :applied AND id <= :wanted"
         rows = self._database.execute(
-            f"""SELECT at, event FROM events WHERE {span} AND (kind != 'plan' OR id = (
-                SELECT max(id) FROM events INDEXED BY whole_plans
-                WHERE kind = 'plan' AND event != '' AND {span}
-            )) ORDER BY id""",
-            {"applied": applied, "wanted": event_id},
+            "SELECT at, event FROM events WHERE id > ? AND id <= ? ORDER BY id", (applied, event_id)
         )
         for at, text in rows:
             mirror.apply(DECODER.decode(text), at)
-            self._pace.give_way_in_thread()
+            self.pace.give_way_in_thread()
         self._mirror, self._applied = mirror, event_id
         return mirror
 
@@ -81,7 +75,8 @@ class Past:
                     unanswered.pop()["before"] = kpis
             elif len(found) < limit:
                 after = kpis if kpis.get("version") == summary["version"] else None
-                found.append(summary | {"id": number, "before": None, "after": after})
+                measured = {key: after[key] for key in ("resilience", "integrity") if after and key in after}
+                found.append(measured | summary | {"id": number, "before": None, "after": after})
                 unanswered.append(found[-1])
             elif not unanswered:
                 break

@@ -1,4 +1,4 @@
-"""Answers each cause with a plan at once, and then looks for a better one until the next cause comes."""
+"""Drives the planner in real time. A failure is answered on the event loop, and all else in a thread."""
 
 import asyncio
 import contextlib
@@ -6,22 +6,14 @@ import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from msgspec.structs import replace
-
 from smcn_cloud.gateways import Gateways
 from smcn_cloud.twin import Twin
 from smcn_twin.cores import cores
-from smcn_twin.mirror import decisions
-from smcn_twin.mirror.appraisal import appraise
-from smcn_twin.mirror.events import Planned
-from smcn_twin.model.plan import Cause, Plan
-from smcn_twin.model.shop import Shop
-from smcn_twin.planning.improver import improve
-from smcn_twin.planning.planner import Planner
-from smcn_twin.planning.quarantine import CONTRADICTED, plan_around
-from smcn_twin.planning.schedule.check import violations
-from smcn_twin.planning.schedule.problem import Problem, Schedule, Stop
-from smcn_twin.planning.schedule.solve import solve
+from smcn_twin.mirror.events import Appraised
+from smcn_twin.mirror.planner import Task, forecast_of
+from smcn_twin.planning.problem import Interrupt, Stop
+from smcn_twin.planning.recover.improve import Effort
+from smcn_twin.planning.revise import Outcome
 
 log = logging.getLogger(__name__)
 
@@ -31,107 +23,135 @@ HEAD_START_S = 0.005
 """Parts stand idle at the gateway of a failure, so its share does not queue with the others'."""
 PAUSE_S = 0.03
 """Between a plan and any more work on it, so that the gateways' answers find the twin free."""
-APPRAISE_S = 1.0
-"""While plans follow each other without a pause, one in this time has its KPIs worked out."""
+FORECAST_S = 1.0
+"""How often the plan is timed again while orders are open."""
+FORECAST_SHARE = 0.1
+"""A large plan is timed less often, so that it takes no more than this share of the time."""
+PATIENCE_S = 2.0
+"""How long a request waits for a fresh forecast."""
 
 
 class Planning:
     def __init__(self, twin: Twin, gateways: Gateways) -> None:
-        self._twin, self._gateways, self._planner = twin, gateways, Planner()
+        self._twin, self._gateways, self._planner = twin, gateways, twin.planner
         self._thread = ThreadPoolExecutor(1, "planner")
-        self._appraised_at = 0.0
+        self._running: tuple[Task, Interrupt, asyncio.Future[Outcome]] | None = None
+        self._waiting: list[asyncio.Future[None]] = []
+        """The requests that want a forecast from a task that has yet to begin."""
+        self._answered_at = self._forecast_at = self._forecast_s = 0.0
 
     async def run(self) -> None:
         """Causes that arrive while a plan is being made share the next."""
-        twin = self._twin
+        twin, planner = self._twin, self._planner
+        twin.on_causes, twin.forecasted = self._interrupt, self._forecasted
+        if twin.mirror.routings:
+            twin.mirror.forecast = forecast_of(twin.mirror, twin.clock.now())
         try:
             while True:
-                await twin.needs_plan.wait()
-                while self._gateways.is_settling:  # noqa: ASYNC110 (it also ends by the clock)
+                twin.needs_plan.clear()
+                if self._gateways.is_settling:
                     await asyncio.sleep(SETTLE_S)
-                twin.is_answering = True
-                shop = await self._answer()
-                twin.is_answering = False
-                if shop and await self._appraise() and shop.plant.search_s and self._is_searchable:
-                    await self._improve(shop)
+                elif (pause_s := self._pause_s()) > 0:
+                    with contextlib.suppress(TimeoutError):
+                        async with asyncio.timeout(pause_s):
+                            await twin.needs_plan.wait()
+                else:
+                    planner.wants_forecast |= not (planner.causes or planner.wants_search)
+                    await self._work()
         finally:
-            twin.outdated.set()
+            if self._running:
+                self._running[1].set()
             self._thread.shutdown()
 
-    @property
-    def _is_searchable(self) -> bool:
-        plan = self._twin.mirror.plan
-        return bool(plan.operations) and CONTRADICTED not in plan.blocked.values()
+    def _pause_s(self) -> float:
+        planner, now = self._planner, time.monotonic()
+        if planner.causes or self._waiting:
+            return 0.0
+        if planner.wants_forecast or (planner.wants_search and self._twin.mirror.equipment.plant.search_s):
+            return self._answered_at + PAUSE_S - now
+        planner.wants_search = False
+        is_wanted = planner.is_stale or self._twin.mirror.book.open
+        return (
+            self._forecast_at + max(FORECAST_S, self._forecast_s / FORECAST_SHARE) - now
+            if is_wanted
+            else FORECAST_S
+        )
 
-    async def _answer(self) -> Shop | None:
-        """The snapshot, if its plan has gone out."""
-        twin, mirror, loop = self._twin, self._twin.mirror, asyncio.get_running_loop()
-        began, causes, twin.causes = time.perf_counter(), list(dict.fromkeys(twin.causes)), []
-        twin.needs_plan.clear()
-        twin.outdated.clear()
-        shop = decisions.snapshot(mirror, twin.clock.now())
+    async def _forecasted(self) -> None:
+        """Wait until the forecast has caught up with the events so far, unless that would cost too much."""
+        planner, is_recent = (
+            self._planner,
+            time.monotonic() - self._forecast_at < self._forecast_s / FORECAST_SHARE,
+        )
+        is_behind = planner.causes or planner.wants_forecast or self._twin.is_answering
+        if (
+            is_behind or (planner.is_stale and not is_recent and not self._running)
+        ) and not self._gateways.is_settling:
+            self._waiting.append(done := asyncio.get_running_loop().create_future())
+            planner.wants_forecast = True
+            self._twin.needs_plan.set()
+            await asyncio.wait([done], timeout=PATIENCE_S)
+
+    def _interrupt(self) -> None:
+        """A search gives way to any cause, and everything gives way to the loss of a vertex."""
+        if self._running and (self._running[0].is_search or self._planner.has_urgent_cause):
+            self._running[1].set()
+            self._running[2].cancel()
+
+    async def _work(self) -> None:
+        twin, began, plant = self._twin, time.monotonic(), self._twin.mirror.equipment.plant
+        # One core is left to the event loop.
+        effort = (
+            Effort(Stop(plant.search_s), time.monotonic, workers=max(1, cores() - 1))
+            if plant.search_s
+            else None
+        )
+        is_overdue = self._answered_at > self._forecast_at + 2 * max(
+            FORECAST_S, self._forecast_s / FORECAST_SHARE
+        )
+        waiting, task = list(self._waiting), None
         try:
-            plan = await loop.run_in_executor(self._thread, self._plan, shop, mirror.plan, causes)
+            task = self._planner.next_task(twin.clock.now(), effort, forecast_first=is_overdue)
+            twin.is_answering = bool(task and task.causes)
+            outcome = task and await self._outcome(task)
         except Exception:
             log.exception("no plan could be made; the gateways keep the last one")
-            twin.is_answering = False
+            outcome, twin.is_answering = None, False
             await asyncio.sleep(RETRY_S)
-        else:
-            online = shop.online & mirror.equipment.online_devices if twin.causes else shop.online
-            if len(online) == len(shop.online) or not violations(replace(shop, online=online), plan):
-                twin.plan_seconds.observe(time.perf_counter() - began)
-                await self._adopt(shop, plan, began)
-                return shop
-        twin.add_causes(causes)
-        return None
+        if task and outcome:
+            await self._adopt(task, outcome, began)
+            if outcome.forecast.schedule.is_whole and not task.is_urgent:
+                del self._waiting[: len(waiting)]
+                for done in waiting:
+                    done.set_result(None)
+        elif task:
+            self._planner.abandon(task)
+        twin.is_answering = False
+        self._planner.wants_forecast |= bool(self._waiting)
 
-    def _plan(self, shop: Shop, previous: Plan, causes: list[Cause]) -> Plan:
-        try:
-            return self._planner.plan(shop, previous, causes)
-        except Exception:
-            log.exception("the planner has failed, and tries again without the parts that cause it")
-        return plan_around(self._planner, shop, previous, causes)
+    async def _outcome(self, task: Task) -> Outcome | None:
+        """None if it was interrupted. Nobody waits for its thread to notice."""
+        interrupt = Interrupt()
+        if task.is_urgent:
+            return task.run(interrupt)
+        future = asyncio.get_running_loop().run_in_executor(self._thread, task.run, interrupt)
+        self._running = task, interrupt, future
+        await asyncio.wait([future])
+        self._running = None
+        return None if future.cancelled() else future.result()
 
-    async def _appraise(self) -> bool:
-        """Pause, and journal the plan's KPIs. Say whether it still stands."""
-        twin = self._twin
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(PAUSE_S):
-                await twin.needs_plan.wait()
-        if not twin.causes or time.monotonic() - self._appraised_at > APPRAISE_S:
-            self._appraised_at = time.monotonic()
-            twin.record(appraise(twin.mirror, twin.clock.now()))
-        return not twin.causes
-
-    async def _improve(self, shop: Shop) -> None:
-        twin, loop, began = self._twin, asyncio.get_running_loop(), time.perf_counter()
-        try:
-            better = await loop.run_in_executor(self._thread, self._search, shop, twin.mirror.plan)
-        except Exception:
-            log.exception("the search for a better plan has failed")
-            return
-        if better and not twin.causes:
-            await self._adopt(shop, better, began)
-            await self._appraise()
-
-    def _search(self, shop: Shop, plan: Plan) -> Plan | None:
-        outdated = self._twin.outdated
-        # One core is left to the event loop.
-        workers = max(1, cores() - 1)
-
-        def search(problem: Problem, warm: Schedule, share: float) -> Schedule:
-            stop = Stop(seconds=share * shop.plant.search_s)
-            return solve(
-                problem, stop, clock=time.perf_counter, warm=warm, workers=workers, interrupt=outdated
-            )
-
-        return improve(self._planner, shop, plan, search, is_wanted=lambda: not outdated.is_set())
-
-    async def _adopt(self, shop: Shop, plan: Plan, began: float) -> None:
-        self._twin.record(Planned(plan, round(1000 * (time.perf_counter() - began), 2)))
-        self._twin.add_causes(decisions.overtaken(self._twin.mirror, shop))
-        owners = self._twin.mirror.equipment.owners
-        if troubled := {owners[c.vertex] for c in plan.causes if c.is_failure and c.vertex in owners}:
-            self._gateways.commands.distribute(troubled)
+    async def _adopt(self, task: Task, outcome: Outcome, began: float) -> None:
+        twin, commands, took_s = self._twin, self._gateways.commands, time.monotonic() - began
+        found = self._planner.conclude(task, outcome, lambda: round(1000 * (time.monotonic() - began), 2))
+        twin.record(*found)
+        if task.causes:
+            twin.plan_seconds.observe(took_s)
+            self._answered_at = time.monotonic()
+        elif not task.is_search:
+            self._forecast_at, self._forecast_s = time.monotonic(), took_s
+        owners = twin.mirror.equipment.owners
+        if troubled := {owners[c.vertex] for c in task.causes if c.is_failure and c.vertex in owners}:
+            commands.distribute(troubled)
             await asyncio.sleep(HEAD_START_S)
-        self._gateways.commands.distribute()
+        if task.causes or not all(isinstance(event, Appraised) for event in found):
+            commands.distribute()

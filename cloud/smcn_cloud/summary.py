@@ -94,8 +94,11 @@ def summarise(event: events.Event, at: float, mirror: Mirror, causes: Sequence[C
             )
         case events.AlarmAcknowledged(alarm=number):
             return _fields("acknowledgement", f"alarm {number} is acknowledged", alarm=number)
-        case events.Planned(plan=plan, solve_ms=solve_ms):
+        case events.Planned(plan=plan, solve_ms=solve_ms) | events.Revised(plan=plan, solve_ms=solve_ms):
             return _plan(plan, solve_ms)
+        case events.Routed(routings=routings):
+            names = [mirror.book.tracked[ticket].part.id for ticket in routings]
+            return _fields("work", f"plan {mirror.plan.version} goes on with {_some(names) or 'its parts'}")
         case events.Appraised():
             return _kpis(event, mirror.plan)
         case _:
@@ -116,7 +119,7 @@ def _record(event: events.Reported, at: float, mirror: Mirror, causes: Sequence[
             return _device(gateway, report, mirror, causes)
         case TagReport():
             return _tag(report, mirror, at)
-        case PartReport(part=part) if Cause(f"order {part.order} is new") in causes:
+        case PartReport(part=part) if Cause(f"order {part.order} is new", opens=False) in causes:
             fields, order = _part(part), mirror.book.bookings[part.order].order
             text = f"order {order.id}, taken at a gateway, asks for {order.quantity} of {order.product}"
             return fields | {"text": f"{text}; {fields['text']}", "new_order": order.id}
@@ -170,7 +173,7 @@ def _plan(plan: Plan, solve_ms: float) -> Fields:
     cause, repairs = cause_of(plan.causes), [repair.machine for repair in plan.repairs]
     text = f"plan {plan.version} in {solve_ms:.1f} ms, at {plan.scope} scope: {cause}"
     fields: Fields = {"version": plan.version, "scope": plan.scope, "cause": cause, "solve_ms": solve_ms}
-    fields |= {"moved": plan.moved, "repairs": repairs}
+    fields |= {"moved": plan.moved, "repairs": repairs, "solver": plan.solver, "configured": plan.configured}
     if plan.recovery:
         fields |= {"resilience": plan.recovery.resilience, "integrity": plan.recovery.integrity}
     return _fields("plan", f"{text}; repair {_some(repairs, ', then ')}" if repairs[1:] else text, **fields)

@@ -3,8 +3,7 @@
 import asyncio
 import logging
 import sqlite3
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -16,9 +15,10 @@ from smcn_cloud.clock import PlantClock, iso
 from smcn_cloud.journal import Entry, Journal
 from smcn_cloud.summary import summarise
 from smcn_twin.errors import InputError
-from smcn_twin.mirror import decisions
 from smcn_twin.mirror.book import Booking
 from smcn_twin.mirror.events import Event, Started
+from smcn_twin.mirror.planner import Planner
+from smcn_twin.mirror.release import issues
 from smcn_twin.mirror.shedding import Past, shed
 from smcn_twin.model.plan import Cause
 from smcn_twin.model.plant import Plant
@@ -33,7 +33,7 @@ OPERATOR: ContextVar[str | None] = ContextVar("operator", default=None)
 """Who has sent the request that is being handled. What they record is journalled under that name."""
 
 _LOG_LEVELS: dict[object, int] = {
-    **dict.fromkeys(("part", "tag", "kpis"), logging.DEBUG),
+    **dict.fromkeys(("part", "tag", "kpis", "work"), logging.DEBUG),
     **dict.fromkeys(("alarm", "refusal", "trouble"), logging.WARNING),
 }
 # Of one commit. A log line for each order of a large import would hold the loop longer than placing them.
@@ -50,16 +50,21 @@ class Twin:
                 journal.path, "", f"belongs to site {site}; give {plant.site} its own state directory"
             )
         self.clock = PlantClock(clock_rate, journal.latest)
-        self.causes: list[Cause] = []
-        """Those that no plan has answered yet."""
+        self.planner = Planner(self.mirror)
         self.needs_plan = asyncio.Event()
-        self.outdated = threading.Event()
-        """The same, for a search in another thread."""
+        self.on_causes: Callable[[], None] = lambda: None
+        self.forecasted: Callable[[], Awaitable[None]] = lambda: asyncio.sleep(0)
+        """Waits until the forecast has caught up. Whoever drives the planner sets these two."""
         self.failure: asyncio.Future[sqlite3.Error] = asyncio.get_running_loop().create_future()
         self.is_closing = self.is_answering = False
         self.plan_seconds = Histogram("smcn_plan_seconds", "From a cause to its plan.", registry=None)
         self._grown = asyncio.Event()
         self.record(Started(max(self.mirror.book.last_ticket + 1, wall_ms()), plant))
+
+    @property
+    def causes(self) -> list[Cause]:
+        """Those that no plan has answered yet."""
+        return self.planner.causes
 
     def record(self, *events: Event) -> None:
         with self.writing() as write:
@@ -99,7 +104,7 @@ class Twin:
         try:
             yield write
             operator = None
-            for issue in decisions.issues(self.mirror) if entries else ():
+            for issue in issues(self.mirror) if entries and self.mirror.take_release() else ():
                 write(issue, 0.0)
         finally:
             self.add_causes(new_causes)
@@ -121,9 +126,9 @@ class Twin:
 
     def add_causes(self, causes: Sequence[Cause]) -> None:
         if causes:
-            self.causes += causes
+            self.planner.causes += causes
             self.needs_plan.set()
-            self.outdated.set()
+            self.on_causes()
 
     async def grown(self) -> None:
         """Wait for the next commit, or for the twin to close."""

@@ -17,7 +17,7 @@ from smcn_cloud.journal import FORMAT, Entry, Journal
 from smcn_cloud.past import Past
 from smcn_cloud.twin import Twin
 from smcn_twin.errors import InputError
-from smcn_twin.mirror.events import OrderPlaced, Planned, Reported
+from smcn_twin.mirror.events import OrderPlaced, Reported, Revised
 from smcn_twin.mirror.saving import Saved, save
 from smcn_twin.mirror.shedding import shed
 from smcn_twin.mirror.state import Mirror
@@ -46,7 +46,7 @@ def write(directory, history, every):
         for number, (event, at) in enumerate(history, 1):
             mirror.apply(event, at)
             journal.append(
-                [Entry(at, f'{{"type": "{"plan" if isinstance(event, Planned) else "x"}"}}', event)]
+                [Entry(at, f'{{"type": "{"plan" if isinstance(event, Revised) else "x"}"}}', event)]
             )
             if number % every == 0:
                 journal.snapshot(mirror, shed(mirror, recent=1), at)
@@ -122,7 +122,7 @@ def test_pruning_keeps_every_summary_and_all_that_the_last_two_snapshots_need(tm
             journal.prune(before=1e9)
         assert len(journal.summaries(0, 10**6)) == len(history)
     (oldest,), (newest,) = change(tmp_path, "SELECT id FROM snapshots ORDER BY id")
-    plans = [n for n, (event, _) in enumerate(history, 1) if isinstance(event, Planned) and n <= oldest]
+    plans = [n for n, (event, _) in enumerate(history, 1) if isinstance(event, Revised) and n <= oldest]
     assert [n for (n,) in change(tmp_path, "SELECT id FROM events WHERE event = ''")] == plans
     change(tmp_path, f"UPDATE snapshots SET state = '' WHERE id = {newest}")
     with closing(Journal(tmp_path)) as journal:

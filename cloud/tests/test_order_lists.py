@@ -14,7 +14,7 @@ def test_orders_that_wait_behind_blocked_parts_are_judged_once_for_all(monkeypat
         world.order(f"o{number}", "bracket", 1)
         world.run(1)
     bookings = world.mirror.book.open.values()
-    expected = [orders.order_view(world.mirror, booking) for booking in bookings]
+    expected = [orders.order_view(world.mirror, booking, world.now) for booking in bookings]
     monkeypatch.setattr(orders, "order_state", judge := Mock(wraps=orders.order_state))
-    assert list(orders.order_views(world.mirror, bookings)) == expected
+    assert list(orders.order_views(world.mirror, bookings, world.now)) == expected
     assert ({view.state for view in expected}, judge.call_count) == ({"blocked"}, 2)

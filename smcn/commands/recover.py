@@ -35,9 +35,11 @@ def recover(
 ) -> None:
     """Plan again after a failure, and say which machine to repair first."""
     from smcn.scheduling.arguments import seed_of, stop_of
+    from smcn.scheduling.kernels import load_kernels
     from smcn.scheduling.request import incident_of, open_plan, open_shop
     from smcn_twin.files.timetable import plain
-    from smcn_twin.planning.schedule.resilience import corrected_resilience
+    from smcn_twin.planning.recover.improve import Effort
+    from smcn_twin.planning.recover.resilience import corrected_resilience
 
     stop = stop_of(number("--seconds", seconds, float), number("--iterations", iterations, int))
     seed_number = seed_of(number("--seed", seed, int))
@@ -47,9 +49,9 @@ def recover(
     incident = incident_of(
         shop, before, number("--at", at, float), map(_failure, fail), number("--crews", crews, int), strategy
     )
-    shop.load_kernels("tabu")
+    load_kernels(shop)
     started = perf_counter()
-    recovery = shop.recover(before, incident, stop, seed_number)
+    recovery = shop.recover(before, incident, Effort(stop, perf_counter, seed_number))
     solve_ms = round((perf_counter() - started) * 1000, 3)
 
     timetable = recovery.timetable

@@ -59,11 +59,9 @@ def load_kernels(*roles: Literal["twin", "market"]) -> None:
 
             choose.warm_up()
         if "twin" in roles or not roles:
-            from smcn_twin.planning.configure import solve as configuration
-            from smcn_twin.planning.schedule import solve as scheduling
+            from smcn_twin.planning import warm_up as planning
 
-            configuration.warm_up()
-            scheduling.warm_up()
+            planning.warm_up()
 
 
 async def _serve(

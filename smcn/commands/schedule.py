@@ -26,18 +26,20 @@ def schedule(
 ) -> None:
     """Give each operation a machine and a start."""
     from smcn.scheduling.arguments import one_of, seed_of, stop_of
+    from smcn.scheduling.kernels import load_kernels
     from smcn.scheduling.request import open_shop
     from smcn_twin.files.timetable import plain
-    from smcn_twin.planning.schedule.problem import Solver
+    from smcn_twin.planning.problem import Solver
+    from smcn_twin.planning.recover.improve import Effort
 
     stop = stop_of(number("--seconds", seconds, float), number("--iterations", iterations, int))
     chosen: Solver = one_of("--solver", solver, get_args(Solver))
     seed_number = seed_of(number("--seed", seed, int))
     check_outputs([csv, gantt], [file, orders])
     shop = open_shop(file, orders, moment(start), goal)
-    shop.load_kernels(chosen)
+    load_kernels(shop, chosen, recovers=False)
     started = perf_counter()
-    timetable = shop.schedule(stop, seed_number, chosen)
+    timetable = shop.schedule(Effort(stop, perf_counter, seed_number, solver=chosen))
     solve_ms = round((perf_counter() - started) * 1000, 3)
 
     write_files(timetable, shop, csv, gantt, None)

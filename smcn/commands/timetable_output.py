@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from smcn_twin.errors import InputError
 
 if TYPE_CHECKING:
-    from smcn.scheduling.shop import Incident, Shop
+    from smcn_twin.planning.offline import Incident, OfflineShop
     from smcn_twin.planning.schedule.timetable import Timetable
 
 
@@ -24,7 +24,11 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
 
 
 def write_files(
-    timetable: "Timetable", shop: "Shop", csv: Path | None, gantt: Path | None, incident: "Incident | None"
+    timetable: "Timetable",
+    shop: "OfflineShop",
+    csv: Path | None,
+    gantt: Path | None,
+    incident: "Incident | None",
 ) -> None:
     from smcn_twin.files.timetable import timetable_csv
     from smcn_twin.planning.schedule.gantt import gantt_svg

@@ -3,16 +3,28 @@
 from collections.abc import Callable, Mapping
 from datetime import datetime
 from math import comb
+from time import perf_counter
 from typing import TypeVar, get_args
 
 from smcn.scheduling.arguments import amount, crews_of, one_of, repair_of, seed_of, stop_of, whole
+from smcn.scheduling.kernels import load_kernels
 from smcn.scheduling.request import File, incident_of, open_plan, open_shop
 from smcn.scheduling.runners import cluster_runner, local_runner
-from smcn.scheduling.study import Case, Mode, Setting, Study, joint_trials, poisson_trials, summary
+from smcn.scheduling.study import (
+    Case,
+    Mode,
+    Setting,
+    Study,
+    joint_trials,
+    poisson_trials,
+    repeatable,
+    summary,
+)
 from smcn_twin.errors import InputError
 from smcn_twin.model.plant import Goal
+from smcn_twin.planning.problem import Solver
+from smcn_twin.planning.recover.improve import Effort
 from smcn_twin.planning.recover.strategies import Strategy
-from smcn_twin.planning.schedule.problem import Solver, Stop
 from smcn_twin.planning.schedule.timetable import Name, Recovery, Timetable
 
 Machine = TypeVar("Machine", bound=Name)
@@ -40,8 +52,8 @@ def schedule(
     """
     stop, solver = stop_of(seconds, iterations), one_of("--solver", solver, get_args(Solver))
     shop = open_shop(file, orders, start, goal)
-    shop.load_kernels(solver)
-    return shop.schedule(stop, seed_of(seed), solver)
+    load_kernels(shop, solver, recovers=False)
+    return shop.schedule(Effort(stop, perf_counter, seed_of(seed), solver=solver))
 
 
 def recover(
@@ -63,8 +75,8 @@ def recover(
     stop, shop = stop_of(seconds, iterations), open_shop(file, orders, start, goal)
     before = open_plan(shop, plan)
     incident = incident_of(shop, before, at, fail.items(), crews, strategy)
-    shop.load_kernels("tabu")
-    return shop.recover(before, incident, stop, seed_of(seed))
+    load_kernels(shop)
+    return shop.recover(before, incident, Effort(stop, perf_counter, seed_of(seed)))
 
 
 def whatif(
@@ -101,16 +113,15 @@ def whatif(
     repair, crews = repair_of("--repair", repair), crews_of(crews)
     strategy = one_of("--strategy", strategy, get_args(Strategy))
     iterations = whole("--iterations", iterations, 1)
-    # One search thread to a case makes the result the same on every computer.
-    shop = open_shop(file, orders, start, goal, workers=1)
+    shop = open_shop(file, orders, start, goal)
     machines = shop.machines
     if mode == "pairs" and not 1 <= comb(len(machines), 2) <= MAX_CASES:
         raise InputError("--fail", "", f"{len(machines)} machines do not make 1 to {MAX_CASES:,} pairs")
 
     with local_runner() if cluster is None else cluster_runner(cluster) as run:
-        shop.load_kernels("tabu")
+        load_kernels(shop)
         if plan is None:
-            plan = shop.schedule(Stop(None, iterations * PLAN_EFFORT), seed, "tabu")
+            plan = shop.schedule(repeatable(iterations * PLAN_EFFORT, seed))
         plan = open_plan(shop, plan)
         if mode == "random":
             mtbf = _mtbf(mtbf, len(machines) * plan.makespan)

@@ -7,7 +7,7 @@ from typing import TypeVar
 from smcn_twin.errors import InputError
 from smcn_twin.files.numbers import MAX_AMOUNT
 from smcn_twin.files.place import quoted, suggestion
-from smcn_twin.planning.schedule.problem import Stop
+from smcn_twin.planning.problem import Stop
 from smcn_twin.planning.schedule.timetable import Name
 
 Word = TypeVar("Word", bound=str)

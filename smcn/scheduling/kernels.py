@@ -2,17 +2,14 @@
 
 import logging
 from contextlib import AbstractContextManager
-from time import perf_counter
 from typing import Any
 
 from numba.core import event
 
-from smcn_twin.files.fjs import parse_fjs
-from smcn_twin.planning.recover.settle import settle
-from smcn_twin.planning.schedule.problem import Solver, Stop
-from smcn_twin.planning.schedule.solve import solve, warm_up
-
-_SAMPLE = "2 2\n2 2 1 2 2 3 1 2 2\n2 1 1 3 2 1 1 2 4"
+from smcn_twin.planning.offline import OfflineShop
+from smcn_twin.planning.problem import Solver
+from smcn_twin.planning.schedule import solve
+from smcn_twin.planning.warm_up import warm_up
 
 
 class _Note(event.Listener):
@@ -32,8 +29,8 @@ def compile_noted() -> AbstractContextManager[None]:
     return event.install_listener("numba:compile", _Note())
 
 
-def load_solver(solver: Solver) -> None:
-    warm_up(solver)
-    problem, stop = parse_fjs(_SAMPLE, "").problem, Stop(iterations=1)
-    found = solve(problem, stop, clock=perf_counter, solver=solver)
-    settle(problem, found, problem.machine[found.option], 0.0, stop, 0, perf_counter)
+def load_kernels(shop: OfflineShop, solver: Solver = "tabu", recovers: bool = True) -> None:
+    with compile_noted():
+        solve.warm_up(solver)
+        if recovers or shop.tables:
+            warm_up(offline=True)

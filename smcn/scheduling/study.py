@@ -9,11 +9,12 @@ from typing import Literal
 
 from msgspec import Struct
 
-from smcn.scheduling.shop import Incident, Shop
 from smcn_twin.errors import InfeasibleError
+from smcn_twin.planning.offline import Incident, OfflineShop
+from smcn_twin.planning.problem import Stop
+from smcn_twin.planning.recover.improve import Effort
+from smcn_twin.planning.recover.resilience import resilience
 from smcn_twin.planning.recover.strategies import Strategy
-from smcn_twin.planning.schedule.problem import Stop
-from smcn_twin.planning.schedule.resilience import resilience
 from smcn_twin.planning.schedule.timetable import Name, Timetable
 
 Mode = Literal["each", "pairs", "random"]
@@ -62,12 +63,17 @@ class Trial(Struct, frozen=True):
 class Setting(Struct, frozen=True):
     """What all trials of a study share."""
 
-    shop: Shop
+    shop: OfflineShop
     plan: Timetable
     repair_time: float | None
     crews: int | None
     strategy: Strategy
     iterations: int
+
+
+def repeatable(iterations: int, seed: int) -> Effort:
+    """One search thread to a case makes the result the same on every computer."""
+    return Effort(Stop(None, iterations), float, seed, workers=1)
 
 
 def joint_trials(machines: Sequence[Name], size: int, at: float, seed: int) -> list[Trial]:
@@ -102,7 +108,7 @@ def run_trial(setting: Setting, trial: Trial) -> Case:
         down |= dict.fromkeys(fresh, setting.repair_time)
         incident = Incident(at, down, setting.crews, setting.strategy)
         try:
-            plan = setting.shop.recover(plan, incident, Stop(None, setting.iterations), trial.seed).timetable
+            plan = setting.shop.recover(plan, incident, repeatable(setting.iterations, trial.seed)).timetable
         except InfeasibleError as error:
             happened += [Failure(machine, at, level) for machine in fresh]
             return Case(tuple(happened), None, 0.0, str(error))

@@ -35,3 +35,8 @@ def bare_kernel(function: Callable[P, R]) -> Callable[P, R]:
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
     """A part of a bare kernel, which Python cannot call. A call would copy seven words for each array."""
     return cast("Callable[P, R]", _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def subroutine(function: Callable[P, R]) -> Callable[P, R]:
+    """Like `inlined`, for a part that is too large to compile again at each call."""
+    return cast("Callable[P, R]", _njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -2,10 +2,10 @@
 
 import pytest
 from msgspec.structs import replace
+from smcn_twin.planning.schedule.check import violations
 
 from smcn_twin.mirror import decisions
 from smcn_twin.model.plan import Cause
-from smcn_twin.planning.schedule.check import violations
 from twin.tests.shops import machine, small_plant, vehicle
 from twin.tests.world import World
 

@@ -16,7 +16,7 @@ SHOP = "2 3 1.5\n2 2 1 5 3 7 1 2 0\n1 1 3 4\n"
 
 def arrays(shop):
     problem = shop.problem
-    return [a.tolist() for a in (problem.job_start, problem.option_start, problem.machine, problem.duration)]
+    return [a.tolist() for a in (problem.job_start, problem.mode_start, problem.machine, problem.duration)]
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from smcn_twin.network.loads import loads_of
 from smcn_twin.network.plan import plan_network
 from smcn_twin.network.problem import HOLD, OPTION, PRIORITY, RANK, problem_of
 from smcn_twin.network.routes import MAX_PATHS, NS, Routes, routes_of
-from smcn_twin.planning.schedule.problem import Stop
+from smcn_twin.planning.problem import Stop
 
 MACHINES = [f"m{number}" for number in range(6)]
 

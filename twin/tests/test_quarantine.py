@@ -1,9 +1,9 @@
 import pytest
 from msgspec.structs import replace
-
-from smcn_twin.mirror.decisions import snapshot
 from smcn_twin.planning.planner import Planner, PlanningError
 from smcn_twin.planning.quarantine import CONTRADICTED, plan_around
+
+from smcn_twin.mirror.decisions import snapshot
 from twin.tests.shops import busy_shop
 
 

@@ -5,7 +5,12 @@ from math import exp, inf
 import pytest
 
 from smcn_twin.model.plan import Repair
-from smcn_twin.planning.schedule.resilience import corrected_resilience, integrity, repair_plans, resilience
+from smcn_twin.planning.recover.repairs import Outage, repair_orders
+from smcn_twin.planning.recover.resilience import corrected_resilience, integrity, resilience
+
+
+def repair_plans(times, crews, at):
+    return map(list, repair_orders({name: Outage(time) for name, time in times.items()}, crews, at))
 
 
 def test_the_three_equations():
@@ -16,7 +21,7 @@ def test_the_three_equations():
 
 
 def test_shortest_first_comes_first():
-    assert list(repair_plans({"a": 5, "b": 2, "never": inf}, 1, 8)) == [
+    assert list(repair_plans({"a": 5, "b": 2}, 1, 8)) == [
         [Repair("b", 8, 10), Repair("a", 10, 15)],
         [Repair("a", 8, 13), Repair("b", 13, 15)],
     ]

@@ -5,13 +5,15 @@ import random
 import msgspec
 import pytest
 
-from smcn_twin.mirror import decisions, events
-from smcn_twin.mirror.appraisal import appraise
+from smcn_twin.mirror import events
+from smcn_twin.mirror.planner import forecast_of
+from smcn_twin.mirror.release import issues
 from smcn_twin.mirror.saving import restore, save
 from smcn_twin.mirror.shares import shares
 from smcn_twin.mirror.shedding import shed
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.report import PartReport, TagReport
+from twin.tests.oracle import snapshot
 from twin.tests.world import World, random_plant
 
 
@@ -36,8 +38,8 @@ def troubled_journal(seed):
 
 def outward(mirror, now):
     parts = [(each.part, each.tag, each.seen) for each in mirror.book.in_order()]
-    views = decisions.snapshot(mirror, now), shares(mirror), decisions.issues(mirror)
-    return *views, parts, mirror.alarms, mirror.equipment, appraise(mirror, now)
+    views = snapshot(mirror, now), shares(mirror), issues(mirror)
+    return *views, parts, mirror.alarms, mirror.equipment, forecast_of(mirror, now).orders
 
 
 @pytest.mark.parametrize("seed", range(8))

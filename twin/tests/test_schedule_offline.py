@@ -4,12 +4,12 @@ import random
 
 import pytest
 from msgspec.structs import replace
+from smcn_twin.planning.schedule.offline import recover_orders, schedule_orders, starting_shop
+from smcn_twin.planning.schedule.rehearsal import plan_of
 
 from smcn_twin.errors import InfeasibleError
 from smcn_twin.model.order import Order
-from smcn_twin.planning.schedule.offline import recover_orders, schedule_orders, starting_shop
-from smcn_twin.planning.schedule.problem import Stop
-from smcn_twin.planning.schedule.rehearsal import plan_of
+from smcn_twin.planning.problem import Stop
 from twin.tests.shops import JOHNSON, small_plant, without
 from twin.tests.world import random_plant
 

@@ -1,9 +1,10 @@
 """A twin that is behind with one gateway's records can believe a buffer to be more than full."""
 
-from smcn_twin.model.part import Part
-from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.shop import Demand, Shop
 from smcn_twin.planning.planner import Planner
+
+from smcn_twin.model.part import Part
+from smcn_twin.model.plan import Cause, Plan
 from twin.tests.shops import machine, small_plant, without
 
 

@@ -6,9 +6,9 @@ from statistics import mean
 import pytest
 
 from smcn_twin.files.fjs import load_fjs
+from smcn_twin.planning.check import faults
+from smcn_twin.planning.problem import Stop
 from smcn_twin.planning.schedule.piolc import GENERATIONS, solve_piolc
-from smcn_twin.planning.schedule.problem import Stop
-from smcn_twin.planning.schedule.verify import faults
 from twin.tests.tiny_shops import SHOP_8X8, every_outcome, random_problem, stopped_clock, value_of
 
 SHOP = load_fjs(SHOP_8X8 / "shop.fjs").problem

@@ -6,11 +6,11 @@ from random import Random
 
 import pytest
 
-from smcn_twin.planning.recover.remainder import StrandedError
-from smcn_twin.planning.recover.strategies import recover
+from smcn_twin.planning.check import faults
+from smcn_twin.planning.problem import Stop
+from smcn_twin.planning.recover.improve import Effort
+from smcn_twin.planning.recover.strategies import StrandedError, recover
 from smcn_twin.planning.schedule.piolc import solve_piolc
-from smcn_twin.planning.schedule.problem import Stop
-from smcn_twin.planning.schedule.verify import faults
 from twin.tests.tiny_shops import every_outcome, random_problem, stopped_clock, value_of
 
 
@@ -23,17 +23,17 @@ class Incident:
         failed = random.sample(range(len(problem.available)), random.randint(1, most_failures))
         self.failures = {machine: random.choice([0, 1, 2.5, 4, 7, 12, None]) for machine in failed}
         self.crews = random.choice([1, 1, 2, None])
-        self.home = problem.machine[self.before.option].tolist()
+        self.home = problem.machine[self.before.mode].tolist()
         self.fixed = {
-            op: (option, start)
-            for op, (option, start) in enumerate(zip(self.before.option, self.before.start, strict=True))
+            op: (mode, start)
+            for op, (mode, start) in enumerate(zip(self.before.mode, self.before.start, strict=True))
             if start < self.at - 1e-6
-            and not (self.home[op] in failed and start + problem.duration[option] > self.at + 1e-6)
+            and not (self.home[op] in failed and start + problem.duration[mode] > self.at + 1e-6)
         }
 
     def recover(self, strategy, stop=None, clock=stopped_clock):
         terms = self.problem, self.before, self.at, self.failures, self.crews, strategy
-        return recover(*terms, stop or Stop(iterations=400), clock=clock, seed=self.seed, workers=1)
+        return recover(*terms, Effort(stop or Stop(iterations=400), clock, self.seed, workers=1))
 
     def moved(self, machines):
         return sum(now != then for now, then in zip(machines, self.home, strict=True))
@@ -52,20 +52,20 @@ class Incident:
 
     def check(self, outcome, strategy):
         after, repairs = outcome.schedule, outcome.repairs
-        machines = self.problem.machine[after.option].tolist()
+        machines = self.problem.machine[after.mode].tolist()
         back = {repair.machine: repair.end for repair in repairs}
         assert faults(self.problem, after) == []
         for op, machine in enumerate(machines):
             if op in self.fixed:
-                assert (after.option[op], after.start[op]) == self.fixed[op]
+                assert (after.mode[op], after.start[op]) == self.fixed[op]
             else:
                 assert after.start[op] >= (back.get(machine, inf) if machine in self.failures else self.at)
         for repair in repairs:
             assert repair.start >= self.at
             assert repair.end - repair.start == self.failures[repair.machine]
             assert sum(other.start <= repair.start < other.end for other in repairs) <= (self.crews or inf)
-        assert outcome.moved == self.moved(machines)
-        assert not (strategy == "repair" and outcome.moved)
+        assert outcome.merit.moved == self.moved(machines)
+        assert not (strategy == "repair" and outcome.merit.moved)
         assert not (strategy == "reschedule" and repairs)
 
 
@@ -85,7 +85,7 @@ def test_small_cases_have_the_best_plan_and_then_the_fewest_moves(strategy):
         outcome = case.recover(strategy)
         case.check(outcome, strategy)
         value = value_of(case.problem, outcome.schedule.makespan, outcome.schedule.tardiness)
-        assert (value, outcome.moved) == min(exact), seed
+        assert (value, outcome.merit.moved) == min(exact), seed
 
 
 def test_larger_cases_are_feasible_and_dual_is_never_worse_than_waiting():

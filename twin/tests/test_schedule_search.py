@@ -7,13 +7,12 @@ from math import inf
 
 import numpy as np
 import pytest
-from msgspec.structs import replace
 
-from smcn_twin.planning.schedule.problem import Problem, Schedule, Stop
+from smcn_twin.planning.check import faults
+from smcn_twin.planning.problem import Interrupt, Schedule, Stop, job_shop
 from smcn_twin.planning.schedule.search.bound import lower_bound
 from smcn_twin.planning.schedule.search.graph import empty_plan, shop_of
 from smcn_twin.planning.schedule.solve import solve
-from smcn_twin.planning.schedule.verify import faults
 
 SEEDS = range(int(os.environ.get("SMCN_SEEDS", "40")))
 GOALS = ["makespan", "tardiness"]
@@ -30,12 +29,12 @@ def random_problem(seed, goal, jobs=7, steps=5):
         return drawn if fractional else drawn.round()
 
     job_start = np.r_[0, rng.integers(1, steps + 1, jobs).cumsum()]
-    option_start = np.r_[0, rng.integers(1, 4 if flexible else 2, job_start[-1]).cumsum()]
-    return Problem(
+    mode_start = np.r_[0, rng.integers(1, 4 if flexible else 2, job_start[-1]).cumsum()]
+    return job_shop(
         job_start,
-        option_start,
-        machine=rng.integers(machines, size=option_start[-1]),
-        duration=times(option_start[-1], 9),
+        mode_start,
+        machine=rng.integers(machines, size=mode_start[-1]),
+        duration=times(mode_start[-1], 9),
         available=epoch + staggered * times(machines, 12),
         release=epoch + staggered * times(jobs, 12),
         due=np.where(rng.random(jobs) < 0.2, inf, epoch + times(jobs, 1 + 3 * jobs * steps)),
@@ -52,7 +51,7 @@ def hard_problem(goal="makespan"):
     routes = np.concatenate([rng.permutation(10) for _ in range(10)])
     zeros, durations = np.zeros(10), rng.integers(1, 100, 100).astype(float)
     starts = np.arange(0, 101, 10), np.arange(101)
-    return Problem(
+    return job_shop(
         *starts, routes, durations, zeros, zeros, zeros + 600, zeros + 1, np.full(10, 10), goal=goal
     )
 
@@ -66,9 +65,9 @@ def cost(problem, schedule):
 
 
 def optimum(problem):
-    """Try every option of every job's next operation, each as early as it can start."""
+    """Try every mode of every job's next operation, each as early as it can start."""
     machines = len(problem.available)
-    travel = np.zeros((machines + 1, machines + 1)) if problem.travel is None else problem.travel
+    travel = np.broadcast_to(problem.travel, (machines + 1, machines + 1))
     jobs = tuple(zip(problem.job_start, problem.origin, problem.release, strict=False))
     states = {(jobs, tuple(problem.available))}
     for _ in range(problem.job_start[-1]):
@@ -76,9 +75,9 @@ def optimum(problem):
         for (jobs, free), job in itertools.product(states, range(len(problem.release))):
             operation, place, ready = jobs[job]
             if operation < problem.job_start[job + 1]:
-                for option in range(*problem.option_start[operation : operation + 2]):
-                    machine = problem.machine[option]
-                    end = max(ready + travel[place, machine], free[machine]) + problem.duration[option]
+                for mode in range(*problem.mode_start[operation : operation + 2]):
+                    machine = problem.machine[mode]
+                    end = max(ready + travel[place, machine], free[machine]) + problem.duration[mode]
                     moved = (*jobs[:job], (operation + 1, machine, end), *jobs[job + 1 :])
                     following.add((moved, (*free[:machine], end, *free[machine + 1 :])))
         states = following
@@ -88,7 +87,7 @@ def optimum(problem):
 
 
 def same(first, second):
-    return np.array_equal(first.option, second.option) and np.array_equal(first.start, second.start)
+    return np.array_equal(first.mode, second.mode) and np.array_equal(first.start, second.start)
 
 
 @pytest.mark.parametrize("goal", GOALS)
@@ -141,29 +140,29 @@ def test_a_warm_start_is_kept_unless_it_is_beaten(seed, goal, solver):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_warm_start_may_be_infeasible_and_have_holes(seed, goal):
     problem, rng = random_problem(seed, goal), np.random.default_rng(seed)
-    option = rng.integers(problem.option_start[:-1], problem.option_start[1:])
-    start = rng.integers(5, size=len(option)).astype(float)
-    holes = rng.random(len(option)) < 0.3
-    option[holes], start[holes] = -1, np.nan
-    warm, stopped = Schedule(option, start, 0.0, 0.0), threading.Event()
+    mode = rng.integers(problem.mode_start[:-1], problem.mode_start[1:])
+    start = rng.integers(5, size=len(mode)).astype(float)
+    holes = rng.random(len(mode)) < 0.3
+    mode[holes], start[holes] = -1, np.nan
+    warm, stopped = Schedule(mode, start, start=start), Interrupt()
     stopped.set()
     mended = solve(problem, Stop(), clock=float, warm=warm, interrupt=stopped)
     assert faults(problem, mended) == []
-    assert np.array_equal(mended.option[~holes], option[~holes])
+    assert np.array_equal(mended.mode[~holes], mode[~holes])
     assert faults(problem, search(problem, 300, warm=warm)) == []
 
 
 @pytest.mark.parametrize(
-    ("option", "start", "message"),
+    ("mode", "start", "message"),
     [
         (np.arange(99), np.zeros(99), "each of 100 operations"),
-        (np.zeros(100, int), np.zeros(100), "operation 1 needs one of its options"),
+        (np.zeros(100, int), np.zeros(100), "operation 1 needs one of its modes"),
         (np.arange(100), np.full(100, np.nan), "operation 0 needs .* a finite start"),
     ],
 )
-def test_a_warm_start_of_another_problem_is_refused(option, start, message):
+def test_a_warm_start_of_another_problem_is_refused(mode, start, message):
     with pytest.raises(ValueError, match=message):
-        search(hard_problem(), 0, warm=Schedule(option, start, 0.0, 0.0))
+        search(hard_problem(), 0, warm=Schedule(mode, start, start=start))
 
 
 @pytest.mark.parametrize("solver", ["tabu", "piolc"])
@@ -178,7 +177,7 @@ def test_it_stops_at_the_first_reading_past_the_time_limit(goal, solver):
 @pytest.mark.parametrize("solver", ["tabu", "piolc"])
 @pytest.mark.parametrize("goal", GOALS)
 def test_an_interrupt_ends_it_with_a_plan_and_no_thread_left(goal, solver):
-    problem, readings, interrupt = hard_problem(goal), itertools.count(), threading.Event()
+    problem, readings, interrupt = hard_problem(goal), itertools.count(), Interrupt()
 
     def clock():
         if next(readings) == 20:
@@ -195,7 +194,7 @@ def test_it_returns_at_the_bound_though_time_stands_still():
     """The first plan takes 7, where 3 + 3 and 2 + 2 + 2 take 6."""
     durations, zeros = np.repeat([3.0, 3, 2, 2, 2], 2), np.zeros(5)
     starts = np.arange(6), np.arange(0, 11, 2)
-    problem = Problem(*starts, np.tile([0, 1], 5), durations, zeros[:2], zeros, zeros, zeros, np.full(5, 2))
+    problem = job_shop(*starts, np.tile([0, 1], 5), durations, zeros[:2], zeros, zeros, zeros, np.full(5, 2))
     assert search(problem, 0).makespan == 7
     assert solve(problem, Stop(seconds=1), clock=float).makespan == 6
 
@@ -203,16 +202,16 @@ def test_it_returns_at_the_bound_though_time_stands_still():
 def test_due_dates_that_can_all_be_met_leave_the_makespan_to_improve():
     problem = hard_problem()
     shortest = search(problem, 30_000).makespan
-    loose = replace(problem, goal="tardiness", due=np.r_[700, np.full(9, 5000.0)])
+    loose = problem._replace(by_tardiness=True, due=np.r_[700, np.full(9, 5000.0)])
     plan = search(loose, 30_000)
     assert plan.tardiness == 0
     assert plan.makespan <= 1.05 * shortest < search(loose, 0).makespan
 
 
 def test_a_queue_is_reordered_to_hide_the_handling_between_two_steps_on_one_machine():
-    problem = Problem(
+    problem = job_shop(
         job_start=np.array([0, 1, 3, 6]),
-        option_start=np.arange(7),
+        mode_start=np.arange(7),
         machine=np.zeros(6, int),
         duration=np.array([7.0, 2, 4, 4, 9, 3]),
         available=np.zeros(1),
@@ -223,7 +222,7 @@ def test_a_queue_is_reordered_to_hide_the_handling_between_two_steps_on_one_mach
         travel=np.array([[3.0, 2], [2, 0]]),
         goal="tardiness",
     )
-    warm = Schedule(np.arange(6), np.array([0.0, 1, 3, 2, 4, 5]), 0.0, 0.0)
+    warm = Schedule(np.arange(6), starts := np.array([0.0, 1, 3, 2, 4, 5]), start=starts)
     assert cost(problem, search(problem, 1000, warm=warm)) == optimum(problem) == (7, 34)
 
 

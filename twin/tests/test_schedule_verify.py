@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from msgspec.structs import replace
+from smcn_twin.planning.schedule.verify import faults
 
 from smcn_twin.files.fjs import parse_fjs
-from smcn_twin.planning.schedule.problem import Schedule
-from smcn_twin.planning.schedule.verify import faults
+from smcn_twin.planning.problem import Schedule
 
 PROBLEM = parse_fjs("2 2\n2 1 1 4 1 2 2\n1 2 1 3 2 0", "shop").problem
 SCHEDULE = Schedule(np.array([0, 1, 2]), np.array([0.0, 4.0, 4.0]), 7.0, 0.0)
@@ -20,12 +20,12 @@ def test_a_feasible_schedule_has_no_faults():
 @pytest.mark.parametrize(
     ("in_problem", "in_schedule", "fault"),
     [
-        ({}, {"option": [0, 1]}, "2 options"),
-        ({}, {"option": [0, 2, 2]}, "not one of its own"),
+        ({}, {"mode": [0, 1]}, "2 modes"),
+        ({}, {"mode": [0, 2, 2]}, "not one of its own"),
         ({}, {"start": [0, np.nan, 4]}, "starts at nan"),
         ({}, {"start": [0, 3, 4]}, "job 0 is there only at 4"),
         ({}, {"start": [0, 4, 3]}, "machine 0 has operation 0 until 4"),
-        ({}, {"option": [0, 1, 3], "start": [0, 4, 5]}, "machine 1 has operation"),
+        ({}, {"mode": [0, 1, 3], "start": [0, 4, 5]}, "machine 1 has operation"),
         ({}, {"makespan": 6}, "the makespan is 7"),
         ({"available": [0, 5]}, {}, "machine 1 is not available until 5"),
         ({"release": [0, 5]}, {}, "job 1 is there only at 5"),

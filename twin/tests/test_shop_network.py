@@ -7,10 +7,11 @@ import pytest
 from msgspec.structs import replace
 
 from smcn_twin.mirror import decisions, events
+from smcn_twin.mirror.planner import forecast_of
 from smcn_twin.mirror.saving import restore, save
 from smcn_twin.model.network import Link, Network, Node
 from smcn_twin.model.plant import Product, Step
-from smcn_twin.planning.schedule.check import violations
+from smcn_twin.planning.check import faults
 from twin.tests.shops import small_plant
 from twin.tests.world import World, check_the_books, random_plant
 
@@ -36,12 +37,12 @@ def ordered(world, quantity=1, seconds=1):
 def report(world, link, is_up=False):
     world.record(events.LinkSet(link, is_up))
     world.run(1)
-    return world.mirror.plan
+    return world.plans[-1]
 
 
 def test_a_step_waits_for_its_data_and_longer_by_a_detour():
     world = ordered(wired())
-    saw, mill = world.mirror.plan.operations
+    saw, mill = world.plans[-1].operations
     assert mill.start - saw.end == pytest.approx(30)
     plan = report(world, "a:b")
     saw, mill = plan.operations
@@ -52,13 +53,12 @@ def test_a_step_waits_for_its_data_and_longer_by_a_detour():
 
 
 def test_an_unreachable_gateway_forwards_nothing():
-    world = ordered(wired())
+    devices = [name for name, vertex in small_plant().vertices.items() if vertex.is_device]
+    world = ordered(wired(wiring=dict.fromkeys(devices, "hall") | {"cart2": "annex"}))
     report(world, "a:b")
-    shop = decisions.snapshot(world.mirror, world.now)
     world.set_uplink("annex", False)
     world.run(1)
-    shop = replace(shop, down=decisions.snapshot(world.mirror, world.now).down)
-    (reason,) = world.planner.plan(shop, world.mirror.plan, []).blocked.values()
+    (reason,) = world.mirror.plan.blocked.values()
     assert reason.endswith("no path is up")
 
 
@@ -84,16 +84,15 @@ def test_a_missed_deadline_blocks_the_part_until_the_link_is_back():
 
 def test_a_deadline_that_rounding_has_shortened_is_still_met():
     world = ordered(wired(deadline_s=30 - 1e-12))
-    assert len(world.mirror.plan.transfers) == 1
+    assert len(world.plans[-1].transfers) == 1
 
 
 def test_a_plan_leaves_nothing_for_the_garbage_collector():
     world = ordered(wired(), 7)
-    shop = decisions.snapshot(world.mirror, world.now)
     gc.collect()
     gc.disable()
     try:
-        assert world.planner.plan(shop, world.mirror.plan, []).transfers
+        assert list(forecast_of(world.mirror, world.now).transfers())
         assert gc.collect() == 0
     finally:
         gc.enable()
@@ -101,7 +100,7 @@ def test_a_plan_leaves_nothing_for_the_garbage_collector():
 
 def test_each_part_keeps_to_machines_that_can_reach_each_other():
     world = ordered(wired("saw1:a mill2:a saw2:b mill1:b"), 7)
-    assert {(each.source, each.target) for each in world.mirror.plan.transfers} == {
+    assert {(each.source, each.target) for each in world.plans[-1].transfers} == {
         ("saw1", "mill2"),
         ("saw2", "mill1"),
     }
@@ -132,7 +131,7 @@ def test_data_that_would_queue_takes_another_path_or_is_marked_late():
         rates = {"a:b": 32, "a:annex": 60, "annex:b": 60}
         rated = tuple(replace(link, mbit_s=rates.get(link.id, 8000)) for link in plant.network.links)
         world = World(replace(plant, network=replace(plant.network, links=rated)))
-        return ordered(world, 2).mirror.plan.transfers[1]
+        return ordered(world, 2).plans[-1].transfers[1]
 
     detour, queued = second(LINKS), second(LINKS.replace("annex:b ", ""))
     assert ("annex" in detour.path, detour.is_late) == (True, False)
@@ -140,22 +139,15 @@ def test_data_that_would_queue_takes_another_path_or_is_marked_late():
 
 
 @pytest.mark.parametrize(
-    ("spoil", "words"),
-    [
-        (lambda sent: replace(sent, step=5), "is not sent"),
-        (lambda sent: replace(sent, end=sent.end + 1), "arrives after"),
-        (lambda sent: replace(sent, end=sent.end - 1), "faster than"),
-        (lambda sent: replace(sent, start=sent.start - 1), "faster than"),
-        (lambda sent: replace(sent, path=("saw1", "b", "mill1")), "down or too slow"),
-        (lambda sent: replace(sent, path=("saw1", "a", "annex", "b", "mill1")), "down or too slow"),
-    ],
+    ("field", "by"), [("op", -1), ("end", 1), ("end", -1), ("start", -1), ("path", 1), ("path", 9)]
 )
-def test_the_check_catches_a_wrong_transfer(spoil, words):
-    world = ordered(wired(deadline_s=35))
-    shop = decisions.snapshot(world.mirror, world.now)
-    plan = world.planner.plan(shop, world.mirror.plan, [])
-    (fault,) = violations(shop, replace(plan, transfers=(spoil(plan.transfers[0]),)))
-    assert words in fault
+def test_the_check_catches_a_wrong_transfer(field, by):
+    """It is not sent, arrives late, is faster than it can be, or takes a path that is too slow or another's."""
+    forecast = ordered(wired(deadline_s=35)).mirror.forecast
+    transfers = forecast.schedule.transfers.copy()
+    transfers[field] += by
+    (fault,) = faults(forecast.problem, replace(forecast.schedule, transfers=transfers))
+    assert "before its data has come" in fault.words()
 
 
 @pytest.mark.parametrize("seed", range(24))

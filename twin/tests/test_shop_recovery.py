@@ -201,4 +201,9 @@ def test_resilience_is_about_the_parts_that_were_planned_and_lasts_with_the_outa
     world.deliver(world.gateways["annex"], 1)
     world.order("more", "bar", 50)
     world.run(0)
-    assert (len(world.plans[-1].causes), world.plans[-1].recovery.resilience) == (3, 1)
+    assert [
+        ([cause.text for cause in plan.causes], plan.recovery.resilience) for plan in world.plans[-2:]
+    ] == [
+        (["mill1 has failed"], 1),
+        (["order more is new"], 1),
+    ]

@@ -3,13 +3,12 @@
 import random
 
 import pytest
-from msgspec.structs import replace
 
-from smcn_twin.mirror import decisions, events
+from smcn_twin.mirror import events
 from smcn_twin.model.negotiation import Negotiation
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Option, Product, Step
-from smcn_twin.planning.schedule.check import violations
+from smcn_twin.planning.check import faults
 from twin.tests.shops import small_plant
 from twin.tests.world import World, check_the_books, random_plant
 
@@ -88,11 +87,11 @@ def test_the_check_catches_another_orders_work():
     world = shop(Negotiation().mode)
     world.order("other", "bracket", 1)
     world.run(1)
-    snapshot = decisions.snapshot(world.mirror, world.now)
-    plan = world.planner.plan(snapshot, world.mirror.plan, [])
-    assert violations(replace(snapshot, reserved={"mill1": "mine"}), plan) == [
-        "mill1 is reserved for order mine, and is given other work"
-    ]
+    problem, tables = world.mirror.forecast.problem, world.mirror.forecast.tables
+    resources = problem.resources.copy()
+    resources["reserved"][tables.number["mill1"]] = 7
+    (fault,) = faults(problem._replace(resources=resources), world.mirror.forecast.schedule)
+    assert fault.words(tables.places.__getitem__) == "is given to mill1, which is reserved for another order"
 
 
 @MODES

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
+from smcn_twin.planning.schedule.fit import check_fit
 
 from smcn_twin.errors import InputError
 from smcn_twin.files.text import decode
 from smcn_twin.files.timetable import parse_timetable, plain, timetable_csv
-from smcn_twin.planning.schedule.fit import check_fit
 from smcn_twin.planning.schedule.gantt import gantt_svg
 from smcn_twin.planning.schedule.timetable import Haul, Repair, Slot, Timetable
 

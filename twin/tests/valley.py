@@ -14,7 +14,6 @@ from smcn_twin.market.quoting import quote
 from smcn_twin.market.roads import distances
 from smcn_twin.market.settings import Market, Trade
 from smcn_twin.market.tender import Request, Task, Tender
-from smcn_twin.mirror import decisions
 from smcn_twin.model.plant import Plant, Product, Service, Step, Vertex
 from twin.tests.world import World
 
@@ -62,20 +61,16 @@ class Member(World):
                 self.record(event)
             provider.party.answer_calls(lambda _, work: self.bid(work))
         progress, lots = provider.progress(said) if said else {}, self.owner.asking(self.now)
-        return FromTwin(
-            1, self.trade.place, provider.offers(self.now), provider.party.shown(), progress, lots
-        )
+        return FromTwin(1, self.trade.place, provider.offers(), provider.party.shown(), progress, lots)
 
     def bid(self, work):
         if not self.provider.can_do(work):
             return ()
         now, backlog_s = (
-            decisions.snapshot(self.mirror, self.now),
+            self.planner.what_if(self.now),
             self.provider.backlog_s(self.said, work.process),
         )
-        return tuple(
-            filter(None, [quote(now, self.mirror.plan, backlog_s, work, self.trade.offers[work.process])])
-        )
+        return tuple(filter(None, [quote(now, backlog_s, work, self.trade.offers[work.process])]))
 
     def lots(self, order):
         return self.mirror.book.bookings[order].lots

@@ -2,12 +2,17 @@
 
 from collections import Counter
 
+from msgspec.structs import replace
+
 from smcn_twin.mirror import decisions, events
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import Order
+from smcn_twin.model.plan import CONTRADICTED
 from smcn_twin.model.plant import Plant, Product, Service, Step, Vertex
 from smcn_twin.model.report import TermReport
+from smcn_twin.planning.problem import NEW, WAITING
 from smcn_twin.simulate import world
+from twin.tests import oracle
 
 
 def random_plant(rng, **fields):
@@ -51,7 +56,7 @@ class World(world.World):
 
     def __init__(self, *arguments, **options):
         self.awards, self.terms, self.decided_at = Counter(), Counter(), Counter()
-        self.seen_awards = {}
+        self.seen_awards, self.plans = {}, []
         super().__init__(*arguments, **options)
 
     def order(self, name, product, quantity, **terms):
@@ -116,11 +121,35 @@ class World(world.World):
     def _plan(self, epoch):
         """The planner is given no part whose holder is known to be deciding about it."""
         gateways, tracked = self.mirror.equipment.gateways, self.mirror.book.tracked
-        is_any = any(gateway.term % 2 for gateway in gateways.values())
-        for demand in decisions.snapshot(self.mirror, self.now).demands if is_any else ():
+        self.shop = oracle.snapshot(self.mirror, self.now)
+        for demand in self.shop.demands:
             holder = tracked[demand.part.ticket].holder
             assert demand.obstacle or not holder or gateways[holder[0]].term % 2 == 0
         super()._plan(epoch)
+
+    def _adopt(self, epoch, task, outcome):
+        """Every timing passes the second check, and each plan is kept with its times."""
+        shop, version, forecast = self.shop, self.mirror.plan.version, outcome.forecast
+        facts, holds = forecast.problem.jobs, forecast.schedule.verdicts["hold"]
+        assert CONTRADICTED not in outcome.holds.values() or self.lag_s
+        if (
+            epoch == self.mirror.epoch
+            and forecast.schedule.is_whole
+            and CONTRADICTED not in outcome.holds.values()
+        ):
+            known = set(facts["ticket"][(facts["state"] >= WAITING) & (holds != NEW)].tolist())
+            shop = shop._replace(demands=tuple(each for each in shop.demands if each.part.ticket in known))
+            assert task.is_urgent or shop == self.shop
+            blocked = dict.fromkeys(facts["ticket"][holds > 0].tolist(), "")
+            assert (
+                oracle.violations(
+                    shop, oracle.written_out(shop, replace(outcome.plan, blocked=blocked), forecast)
+                )
+                == []
+            )
+        super()._adopt(epoch, task, outcome)
+        if self.mirror.plan.version != version:
+            self.plans.append(oracle.written_out(shop, self.mirror.plan, forecast))
 
 
 def check_the_books(world):

@@ -18,11 +18,11 @@ from smcn_cloud.api import (
     page,
     parts,
     plan,
-    prospects,
     replay,
     reservations,
     session,
     tables,
+    what_if,
 )
 from smcn_cloud.api.gate import Gate
 from smcn_cloud.api.gateways import routes as gateway_routes
@@ -48,7 +48,7 @@ def make_app(
         parts.routes(twin),
         alarms.routes(twin),
         replay.routes(twin),
-        prospects.routes(twin),
+        what_if.routes(twin),
         tables.routes(twin),
         orders.routes(twin),
         reservations.routes(twin),

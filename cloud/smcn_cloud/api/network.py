@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from smcn_cloud.clock import iso
 from smcn_cloud.twin import Twin
-from smcn_twin.mirror.data import down
+from smcn_twin.mirror.data import down, transfers
 from smcn_twin.mirror.events import LinkSet
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.network import Network, NodeKind
@@ -63,6 +63,7 @@ def routes(twin: Twin) -> APIRouter:
     @router.get("/network")
     async def network() -> NetworkView:
         """With the transfers to steps that have not started. A plant with no network has empty lists."""
+        await twin.forecasted()
         return network_view(mirror, twin.clock.now())
 
     @router.post("/links/{id}/down")
@@ -78,15 +79,15 @@ def routes(twin: Twin) -> APIRouter:
 
 
 def network_view(mirror: Mirror, now: float) -> NetworkView:
-    network, plan, tracked = mirror.equipment.plant.network, mirror.plan, mirror.book.tracked
+    network, tracked = mirror.equipment.plant.network, mirror.book.tracked
     if network is None:
         return NetworkView(nodes=[], links=[], transfers=[])
     ahead = [
         sent
-        for sent in plan.transfers
+        for sent in transfers(mirror)
         if (each := tracked.get(sent.ticket)) and sent.step + 1 >= each.part.step + bool(each.part.service)
     ]
-    end = max([now, *(op.end for op in plan.operations), *(move.end for move in plan.moves)])
+    end = max(now, mirror.forecast.schedule.makespan if mirror.forecast else now)
     lost, busy_s = down(mirror.equipment, network), _busy_s(network, ahead, now)
     links = []
     for link in network.links:
@@ -95,7 +96,7 @@ def network_view(mirror: Mirror, now: float) -> NetworkView:
         is_up = lost.isdisjoint((link.id, a, b))
         load = min(1.0, time_s / (end - now)) if is_up and end > now else 0.0
         links.append(LinkView(a=a, b=b, mbit_s=link.mbit_s, up=is_up, load=load))
-    transfers = [
+    views = [
         TransferView(
             order=tracked[sent.ticket].booking.order.id,
             part=tracked[sent.ticket].part.id,
@@ -111,7 +112,7 @@ def network_view(mirror: Mirror, now: float) -> NetworkView:
         for sent in ahead
     ]
     nodes = [NodeView(id=node.id, kind=node.kind) for node in network.nodes]
-    return NetworkView(nodes=nodes, links=links, transfers=transfers)
+    return NetworkView(nodes=nodes, links=links, transfers=views)
 
 
 def _busy_s(network: Network, transfers: Sequence[Transfer], now: float) -> dict[tuple[str, str], float]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, Query, Response
 from msgspec.structs import replace
@@ -13,11 +13,12 @@ from smcn_cloud.clock import iso
 from smcn_cloud.twin import Twin
 from smcn_twin.files.dates import Dates
 from smcn_twin.mirror.book import Booking
-from smcn_twin.mirror.decisions import OrderState, order_state
+from smcn_twin.mirror.decisions import OrderState, is_late, order_forecast, order_state
 from smcn_twin.mirror.events import OrderCancelled, OrderChanged, OrderPlaced
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.order import MAX_QUANTITY, Order, check_id
 from smcn_twin.model.plant import Product
+from smcn_twin.planning.forecast import OrderForecast
 
 MAX_OPEN_ORDERS = 10_000
 
@@ -67,7 +68,13 @@ class OrderView(BaseModel):
     urgent: bool
     state: OrderState
     done: int = Field(description="Finished parts in the warehouse.")
-    reason: str | None = Field(description="Why it is blocked.")
+    reason: str | None = Field(description="Why it is blocked, or why an open order has no forecast.")
+    forecast: str | None = Field(description="When an open order's last part will be in the warehouse.")
+    forecast_by: Literal["plan", "capacity"] | None = Field(description="`capacity` is a rougher estimate.")
+    late: bool | None = Field(
+        description="Null for a closed order, and for one that has no forecast and is not yet due."
+    )
+    limited_by: str | None = Field(description="The busiest machine or vehicle on the way of its last part.")
 
 
 class Orders(BaseModel):
@@ -86,7 +93,7 @@ class Products(BaseModel):
 def routes(twin: Twin) -> APIRouter:
     router, mirror = APIRouter(tags=["orders"]), twin.mirror
 
-    find, view = partial(find_booking, twin), partial(order_view, mirror)
+    find, view = partial(find_booking, twin), partial(fresh_view, twin)
 
     @router.get("/products")
     async def products() -> Products:
@@ -105,8 +112,9 @@ def routes(twin: Twin) -> APIRouter:
 
         `open` leaves out those that are done or cancelled. `before` gives only those, from before that order.
         """
+        await twin.forecasted()
         bookings = listed(twin, 0 if only_open else limit, find(before) if before else None)
-        return Orders(orders=list(order_views(mirror, bookings)))
+        return Orders(orders=list(order_views(mirror, bookings, twin.clock.now())))
 
     @router.post("/orders", status_code=201)
     async def place_order(new: NewOrder, response: Response) -> OrderView:
@@ -118,18 +126,18 @@ def routes(twin: Twin) -> APIRouter:
                     409, f"order {order.id!r} exists with other terms; PATCH changes an order"
                 )
             response.status_code = 200
-            return view(booking)
+            return await view(booking)
         known = mirror.equipment.plant.products
         if order.product not in known:
             choices = ", ".join(list(known)[:20]) or "none"
             raise HTTPException(422, f"there is no product {order.product[:100]!r}; the plant has: {choices}")
         check_room(mirror)
         twin.record(OrderPlaced(order, known[order.product]))
-        return view(find(order.id))
+        return await view(find(order.id))
 
     @router.get("/orders/{id:path}")
     async def one_order(id: str) -> OrderView:
-        return view(find(id))
+        return await view(find(id))
 
     @router.patch("/orders/{id:path}")
     async def change_order(id: str, change: OrderChange) -> OrderView:
@@ -139,7 +147,7 @@ def routes(twin: Twin) -> APIRouter:
             order = replace(order, due=due_seconds(change.due))
         if order != booking.order:
             if not booking.is_open:
-                raise HTTPException(409, f"order {id!r} is {view(booking).state}")
+                raise HTTPException(409, f"order {id!r} is {order_state(mirror, booking)[0]}")
             if order.reservation and order.quantity != 1:
                 raise HTTPException(409, f"{id!r} is a command, which runs once")
             if booking.market and order.quantity != booking.order.quantity:
@@ -147,7 +155,7 @@ def routes(twin: Twin) -> APIRouter:
             if order.quantity < booking.done:
                 raise HTTPException(409, f"{booking.done} parts of order {id!r} are already done")
             twin.record(OrderChanged(order))
-        return view(booking)
+        return await view(booking)
 
     @router.delete("/orders/{id:path}")
     async def cancel_order(id: str) -> OrderView:
@@ -157,7 +165,7 @@ def routes(twin: Twin) -> APIRouter:
             twin.record(OrderCancelled(id))
         elif not booking.cancelled:
             raise HTTPException(409, f"order {id!r} is done")
-        return view(booking)
+        return await view(booking)
 
     return router
 
@@ -183,29 +191,46 @@ def listed(twin: Twin, limit: int, before: Booking | None = None) -> list[Bookin
     return sorted([*latest, *(() if before else book.open.values())], key=lambda each: each.sequence)
 
 
-def order_view(mirror: Mirror, booking: Booking) -> OrderView:
-    return _view(booking, *order_state(mirror, booking))
+async def fresh_view(twin: Twin, booking: Booking) -> OrderView:
+    """Once the forecast has caught up. An order that had not begun when we were asked is still `queued`."""
+    state = order_state(twin.mirror, booking)
+    if booking.is_open:
+        await twin.forecasted()
+    is_news = state[0] != "queued" or order_state(twin.mirror, booking)[0] != "running"
+    return order_view(twin.mirror, booking, twin.clock.now(), None if is_news else state)
 
 
-def order_views(mirror: Mirror, bookings: Iterable[Booking]) -> Iterator[OrderView]:
+def order_view(
+    mirror: Mirror, booking: Booking, now: float, known: tuple[OrderState, str | None] | None = None
+) -> OrderView:
+    order, (state, reason) = booking.order, known or order_state(mirror, booking)
+    found = order_forecast(mirror, booking, now) if booking.is_open else OrderForecast(None)
+    return OrderView(
+        id=order.id,
+        product=order.product,
+        quantity=order.quantity,
+        due=None if order.due is None else iso(order.due),
+        urgent=order.urgent,
+        state=state,
+        done=booking.done,
+        reason=reason or found.reason,
+        forecast=None if found.end is None else iso(found.end),
+        forecast_by=None if found.end is None else "capacity" if found.by_capacity else "plan",
+        late=is_late(mirror, booking, now) if booking.is_open else None,
+        limited_by=found.limited_by,
+    )
+
+
+def order_views(mirror: Mirror, bookings: Iterable[Booking], now: float) -> Iterator[OrderView]:
     """The state of an order that waits its turn depends on every blocked part, so those alike share it."""
     waiting: dict[tuple[Product, str | None, bool], tuple[OrderState, str | None]] = {}
     for booking in bookings:
         if booking.parts or booking.lots or not booking.is_open:
-            yield order_view(mirror, booking)
+            yield order_view(mirror, booking, now)
             continue
         if (key := (*mirror.book.kind_of(booking), booking.started)) not in waiting:
             waiting[key] = order_state(mirror, booking)
-        yield _view(booking, *waiting[key])
-
-
-def _view(booking: Booking, state: OrderState, reason: str | None) -> OrderView:
-    order = booking.order
-    due = None if order.due is None else iso(order.due)
-    terms = {"id": order.id, "product": order.product, "quantity": order.quantity, "urgent": order.urgent}
-    return OrderView.model_validate(
-        terms | {"due": due, "state": state, "done": booking.done, "reason": reason}
-    )
+        yield order_view(mirror, booking, now, waiting[key])
 
 
 def due_seconds(due: datetime | None) -> float | None:

@@ -13,12 +13,14 @@ from pydantic import BaseModel, Field
 from smcn_cloud.api.equipment import LiveGraph, graph_body
 from smcn_cloud.api.orders import OrderView, order_views
 from smcn_cloud.api.parts import PartView, part_view
-from smcn_cloud.api.plan import PlanView, RepairView, plan_view, repair_views
+from smcn_cloud.api.plan import PlanView, RepairView, Wanted, fill, plan_body, repair_rows
 from smcn_cloud.clock import iso
 from smcn_cloud.past import Past, PrunedError
 from smcn_cloud.twin import Twin
 from smcn_twin.mirror.decisions import NEGOTIATED
-from smcn_twin.model.plan import Scope
+from smcn_twin.mirror.planner import forecast_of
+from smcn_twin.mirror.state import Mirror
+from smcn_twin.model.plan import Scope, Solved
 
 T = TypeVar("T")
 Version = Annotated[int, Field(ge=0, lt=2**62)]
@@ -38,6 +40,8 @@ class PlanSummary(BaseModel):
     cause: str
     scope: Scope
     solve_ms: float
+    solver: Solved | None = Field(None, description="Null in a plan of a release that did not record it.")
+    configured: int | None = Field(None, description="Operations whose service, or else vehicle, it chose.")
     moved: int = 0
     repairs: list[str] = []
     resilience: float | None = None
@@ -113,19 +117,28 @@ def _detail(past: Past, version: int) -> PlanDetail:
     summary = next((each for each in past.plans(version + 1, 1) if each["version"] == version), None)
     if summary is None:
         raise HTTPException(404, f"there is no plan {version}")
-    previous, mirror = past.after(summary["id"] - 1).plan, past.after(summary["id"])
-    places = {(op.ticket, op.step): op.vertex for op in mirror.plan.operations}
+    before = _machines(past.after(summary["id"] - 1))
+    places = _machines(mirror := past.after(summary["id"]))
     changes = [
-        Change(
-            order=each.booking.order.id, part=each.part.id, step=op.step + 1, source=op.vertex, target=target
-        )
-        for op in previous.operations
-        if (each := mirror.book.tracked.get(op.ticket))
-        and op.step >= each.part.step + (each.part.state == "running")
-        and (target := places.get((op.ticket, op.step))) != op.vertex
-        and (target or mirror.plan.blocked.get(op.ticket, NEGOTIATED) != NEGOTIATED)
+        Change(order=each.booking.order.id, part=each.part.id, step=step + 1, source=source, target=target)
+        for (ticket, step), source in before.items()
+        if (each := mirror.book.tracked.get(ticket))
+        and step >= each.part.step + (each.part.state == "running")
+        and (target := places.get((ticket, step))) != source
+        and (target or mirror.plan.blocked.get(ticket, NEGOTIATED) != NEGOTIATED)
     ]
-    return PlanDetail.model_validate(summary | {"changes": changes, "advice": repair_views(mirror.plan)})
+    return PlanDetail.model_validate(summary | {"changes": changes, "advice": repair_rows(mirror.plan)})
+
+
+def _machines(mirror: Mirror) -> dict[tuple[int, int], str]:
+    """By ticket and step."""
+    stored = {(op.ticket, op.step): op.vertex for op in mirror.plan.operations}
+    return stored | {
+        (ticket, step): service[0]
+        for ticket, routing in mirror.routings.items()
+        for step, service in enumerate(routing.services, routing.first)
+        if service
+    }
 
 
 def _moment(past: Past, at: float | None, now: float) -> bytes:
@@ -134,7 +147,10 @@ def _moment(past: Past, at: float | None, now: float) -> bytes:
     if at is not None:
         at = max(start, min(at, now))
         mirror = past.at(at)
-        body |= {"at": iso(at), "graph": graph_body(mirror), "plan": plan_view(mirror, at)}
+        mirror.forecast = None if mirror.plan.operations or mirror.plan.moves else forecast_of(mirror, at)
+        body |= {"at": iso(at), "graph": graph_body(mirror), "plan": plan_body(mirror, at)}
+        for _ in fill(body["plan"], mirror, Wanted()):
+            past.pace.give_way_in_thread()
         body["parts"] = [part_view(mirror, each) for each in mirror.book.in_order()]
-        body["orders"] = list(order_views(mirror, mirror.book.open.values()))
+        body["orders"] = list(order_views(mirror, mirror.book.open.values(), at))
     return msgspec.json.encode(body, enc_hook=BaseModel.model_dump)

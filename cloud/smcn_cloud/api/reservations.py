@@ -7,8 +7,9 @@ from msgspec.structs import asdict
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from smcn_cloud.api.equipment import ServiceView
-from smcn_cloud.api.orders import OrderView, check_room, order_view
+from smcn_cloud.api.orders import OrderView, check_room, fresh_view
 from smcn_cloud.twin import Twin
+from smcn_twin.mirror.decisions import order_state
 from smcn_twin.mirror.events import OrderPlaced, Reserved
 from smcn_twin.model.order import Order, check_id
 from smcn_twin.model.plant import Limits, Option, Product, Status, Step
@@ -97,7 +98,7 @@ def routes(twin: Twin) -> APIRouter:
         if held:
             raise HTTPException(409, f"order {id!r} has reserved other machines; release those first")
         if (booking := twin.booking(id)) and not booking.is_open:
-            raise HTTPException(409, f"order {id!r} is {order_view(mirror, booking).state}")
+            raise HTTPException(409, f"order {id!r} is {order_state(mirror, booking)[0]}")
         if booking and booking.order.reservation:
             raise HTTPException(409, f"{id!r} is a command, not an order")
         if taken := next((name for name in machines if name in book.reserved), None):
@@ -122,7 +123,7 @@ def routes(twin: Twin) -> APIRouter:
             if booking.as_placed != order:
                 raise HTTPException(409, f"an order or command {new.id!r} exists with other terms")
             response.status_code = 200
-            return order_view(mirror, booking)
+            return await fresh_view(twin, booking)
         check_machine(new.machine)
         if equipment.plant.service(new.machine, new.service) is None:
             offered = ", ".join(each.id for each in equipment.plant.vertices[new.machine].services) or "none"
@@ -133,6 +134,6 @@ def routes(twin: Twin) -> APIRouter:
             raise HTTPException(409, f"{new.id!r} is the order of a reservation; give the command its own id")
         check_room(mirror)
         twin.record(OrderPlaced(order, product))
-        return order_view(mirror, book.bookings[new.id])
+        return await fresh_view(twin, book.bookings[new.id])
 
     return router

@@ -89,7 +89,7 @@ def routes(twin: Twin) -> APIRouter:
         writer = csv.writer(text)
         writer.writerow(EXPORTED)
         bookings = [each for each in listed(twin, MAX_EXPORTED_CLOSED) if not each.order.reservation]
-        for view in order_views(mirror, bookings):
+        for view in order_views(mirror, bookings, twin.clock.now()):
             writer.writerow(_cell(getattr(view, key)) for key in EXPORTED)
         headers = {"Content-Disposition": 'attachment; filename="orders.csv"'}
         # Without the mark, Excel takes it for the local code page.

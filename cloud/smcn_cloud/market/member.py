@@ -14,7 +14,6 @@ from smcn_twin.market.messages import ABSENT_S, HEARTBEAT_S, FromMarket, FromTwi
 from smcn_twin.market.owner import Owner
 from smcn_twin.market.provider import Provider
 from smcn_twin.market.quoting import quote
-from smcn_twin.mirror.decisions import snapshot
 from smcn_wire.broker import Broker
 from smcn_wire.mqtt import Channel, Message, keep_connected
 from smcn_wire.payload import PayloadError
@@ -91,7 +90,7 @@ class Member:
             lots = owner.asking(now)
             gist = board, progress, {name: replace(each, waited_s=0.0) for name, each in lots.items()}
             if self._channel and (gist != last or time.monotonic() - sent_s >= HEARTBEAT_S):
-                message = FromTwin(1, membership.trade.place, provider.offers(now), board, progress, lots)
+                message = FromTwin(1, membership.trade.place, provider.offers(), board, progress, lots)
                 self._channel.publish(Message(topic, to_json(message).encode()))
                 last, sent_s = gist, time.monotonic()
 
@@ -100,11 +99,12 @@ class Member:
         twin, before, bids = self._twin, provider.party.board.bids, dict[Work, tuple[Quote, ...]]()
         works = {work for call, work in said.board.calls.items() if call not in before}
         if able := list(filter(provider.can_do, works)):
-            shop, plan = snapshot(twin.mirror, twin.clock.now()), twin.mirror.plan
+            await twin.forecasted()
+            what_if = twin.planner.what_if(twin.clock.now())
         for work in able:
             backlog_s, offer = provider.backlog_s(said, work.process), membership.trade.offers[work.process]
             try:
-                if bid := await asyncio.to_thread(quote, shop, plan, backlog_s, work, offer):
+                if bid := await asyncio.to_thread(quote, what_if, backlog_s, work, offer):
                     bids[work] = (bid,)
             except Exception:
                 log.exception("no bid could be made for %s", work.process)

@@ -15,7 +15,7 @@ from smcn_twin.errors import InputError
 from smcn_twin.files.numbers import MAX_AMOUNT
 from smcn_twin.files.place import Place, quoted
 from smcn_twin.files.text import read_text
-from smcn_twin.planning.schedule.problem import Problem
+from smcn_twin.planning.problem import Problem, job_shop
 
 MAX_MACHINES = 2_000
 MAX_OPERATIONS = 100_000
@@ -103,9 +103,9 @@ def parse_fjs(text: str, source: object) -> JobShop:
         raise header.place.fault(f"announces {jobs} jobs, but the file holds {len(job_start) - 1}")
 
     first_machine = 0 if 0 in first_use else 1
-    problem = Problem(
+    problem = job_shop(
         job_start=np.array(job_start, np.int64),
-        option_start=np.array(option_start, np.int64),
+        mode_start=np.array(option_start, np.int64),
         machine=np.array(machine, np.int64) - first_machine,
         duration=np.array(duration),
         available=np.zeros(machines),

@@ -19,15 +19,16 @@ from smcn_twin.files.twin import TwinSettings, read_twin
 from smcn_twin.files.vertices import Tree
 from smcn_twin.files.weights import load_weights
 from smcn_twin.model.negotiation import Mode, Negotiation, PolicyName
-from smcn_twin.model.plant import Goal, Objective, OnFailure, Plant, Vertex
+from smcn_twin.model.plant import Configurer, Goal, Objective, OnFailure, Plant, Vertex
 
 _KEYS = (
     *("format", "site", "on_failure", "parts_in_plan", "speed_m_s", "services", "links"),
     *("warehouse", "systems", "cells", "machines", "vehicles", "travel", "network"),
-    *("objective", "goal", "search_s", "crews", "late_share"),
+    *("objective", "solver", "goal", "search_s", "crews", "late_share"),
     *("products", "weights", "caps", "targets", "twin", "negotiation", "history", "market", "demo"),
 )
 _ON_FAILURE = Shape[OnFailure](OnFailure, '"restart", "hold" or "scrap"')
+_SOLVER = Shape[Configurer](Configurer, '"atc" or "pso"')
 _OBJECTIVE = Shape[Objective](Objective, '"kpis" or "time"')
 _GOAL = Shape[Goal](Goal, '"tardiness" or "makespan"')
 _SEARCH_S = Shape[float](Annotated[float, Meta(ge=0, le=60)], "a number from 0 to 60")
@@ -93,6 +94,7 @@ def _load(paths: Sequence[Path], with_spares: bool, with_weights: bool = True) -
         parts_in_plan=top["parts_in_plan"].get(whole(1, 100_000), _DEFAULTS.parts_in_plan),
         objective=top["objective"].get(_OBJECTIVE, _DEFAULTS.objective),
         goal=top["goal"].get(_GOAL, _DEFAULTS.goal),
+        solver=top["solver"].get(_SOLVER, _DEFAULTS.solver),
         search_s=top["search_s"].get(_SEARCH_S, _DEFAULTS.search_s),
         crews=top["crews"].get(whole(1, 10_000), None),
         late_share=top["late_share"].get(RATE, _DEFAULTS.late_share),

@@ -3,15 +3,12 @@
 from collections import Counter
 
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.model.itinerary import Use
-from smcn_twin.model.plant import Step
-from smcn_twin.planning.configure.repertoire import Repertoire
+from smcn_twin.model.plant import Step, Use
 
 
 class Capacity:
     def __init__(self, mirror: Mirror) -> None:
         self._mirror = mirror
-        self._repertoire = Repertoire(mirror.equipment.plant)
 
     def machines(self, step: Step) -> set[str]:
         """Online or not."""
@@ -28,12 +25,11 @@ class Capacity:
         machines = self.machines(step)
         return any(each.machine in machines and each.end <= moment for each in self._mirror.plan.repairs)
 
-    def loads_s(self, now: float) -> Counter[str]:
+    def loads_s(self) -> Counter[str]:
         """By machine, the work that the plan still has for it."""
-        loads = Counter[str]()
-        for operation in self._mirror.plan.operations:
-            loads[operation.vertex] += round(max(0.0, operation.end - max(now, operation.start)))
-        return loads
+        forecast = self._mirror.forecast
+        loads_s = zip(forecast.tables.places, forecast.loads_s.tolist(), strict=True) if forecast else ()
+        return Counter({name: round(load_s) for name, load_s in loads_s})
 
     def process_of(self, step: Step) -> str:
         """A step that lists its services goes by the process of the first."""
@@ -44,6 +40,4 @@ class Capacity:
         return (service and service.process) or (machine and machine.parent) or option.service
 
     def _uses(self, step: Step) -> list[Use]:
-        if self._repertoire.plant is not (plant := self._mirror.equipment.plant):
-            self._repertoire = Repertoire(plant)
-        return self._repertoire.eligible(step)
+        return self._mirror.equipment.plant.eligible(step)

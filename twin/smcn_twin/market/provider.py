@@ -31,8 +31,8 @@ class Provider:
         self.party = Party[Work, Quote](mirror.equipment.plant.site, "")
         self._troubled: dict[str, float] = {}
 
-    def offers(self, now: float) -> dict[str, Offer]:
-        loads_s, offers = self._capacity.loads_s(now), {}
+    def offers(self) -> dict[str, Offer]:
+        loads_s, offers = self._capacity.loads_s(), {}
         for process, offer in self._trade.offers.items():
             online = self._capacity.online(Step(process))
             load_s = min((loads_s[machine] for machine in online), default=0)
@@ -45,14 +45,12 @@ class Provider:
         return is_offered and bool(self._capacity.online(Step(work.process)))
 
     def backlog_s(self, said: FromMarket, process: str) -> float:
-        """What its machines owe beyond the plan: awards yet to arrive, and parts yet to be issued."""
+        """What its machines owe beyond the plan: the awards that are yet to arrive."""
         capacity, machines = self._capacity, self._capacity.online(Step(process))
         owed = Counter[Product]()
         for call, award in said.board.awards.items():
             if call not in said.arrived:
                 owed[product_of(award.task)] += award.task.quantity
-        for each in self._mirror.book.open.values():
-            owed[each.product] += max(0, each.wanted)
         shared = [(step, n, capacity.online(step)) for product, n in owed.items() for step in product.route]
         owed_s = sum(
             n * capacity.time_s(step) * len(able & machines) / len(able) for step, n, able in shared if able

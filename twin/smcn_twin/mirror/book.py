@@ -1,7 +1,6 @@
 """The order book: orders, their parts, and every attempt at a step."""
 
 from collections.abc import Iterable, Iterator
-from operator import add
 from typing import Literal
 
 from msgspec import Struct, field
@@ -10,10 +9,9 @@ from smcn_twin.mirror.lots import Lot, LotState, Piece
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Leg, Part, order_in
-from smcn_twin.model.plant import Kpis, Plant, Product
+from smcn_twin.model.plant import NOTHING, Kpis, Plant, Product
 from smcn_twin.model.ranges import Ranges
 from smcn_twin.model.report import TagReport
-from smcn_twin.model.shop import NOTHING
 
 
 class Attempt(Struct):
@@ -247,7 +245,7 @@ class Book(Struct):
         if part.step > attempt.part.step:
             attempt.state = "done"
             if tracked:
-                tracked.spent = Kpis(*map(add, tracked.spent, plant.kpis_of(booking.product, attempt.part)))
+                tracked.spent = tracked.spent.plus(plant.kpis_of(booking.product, attempt.part))
                 step = attempt.part.step
                 if booking.product.route[step].data_mb and (tracked.made is None or tracked.made[0] <= step):
                     tracked.made = step, attempt.part.place, at

@@ -1,67 +1,24 @@
-"""What follows from the twin's state: parts to issue, and the planner's snapshot."""
+"""What follows from the twin's state: what holds a part up, and how each order stands."""
 
-from collections import Counter
-from itertools import count
+from collections.abc import Mapping
 from typing import Literal
 
 from msgspec.structs import replace
 
 from smcn_twin.mirror.book import Booking, Tracked
-from smcn_twin.mirror.briefing import unserved
-from smcn_twin.mirror.data import with_network
 from smcn_twin.mirror.events import PartCleared, PartsIssued
-from smcn_twin.mirror.overruns import overrun_s
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.model.order import OVERBOOKING
-from smcn_twin.model.part import Part, part_id
-from smcn_twin.model.plan import BEYOND_CAPS, OWN_WAY, Cause
-from smcn_twin.model.shop import Demand, Outage, Shop
+from smcn_twin.model.part import Part
+from smcn_twin.model.plan import BEYOND_CAPS, OWN_WAY
+from smcn_twin.planning.forecast import OrderForecast
+from smcn_twin.planning.recover.repairs import Outage
 
 OrderState = Literal["queued", "running", "blocked", "done", "cancelled"]
 
 HELD = "is held for an operator after a failure"
 NEGOTIATED = "is left to its gateway, until that hands it back"
-REFILL_SHARE = 0.1
-"""A long order sends more parts once this share of the plan is free, since each batch costs a plan."""
 RECONSIDER_SHARE = 0.05
 """Until a repair is this far along, its crew can still be sent to another machine first."""
-
-
-def issues(mirror: Mirror) -> list[PartsIssued]:
-    """Replacements for scrapped parts, those back from a market, and as many new ones as have room."""
-    book, plant = mirror.book, mirror.equipment.plant
-    tickets = count(book.last_ticket + 1)
-    scrapped = [
-        (tracked.booking.order.id, Part(tracked.part.id, next(tickets)))
-        for tracked in (book.tracked.values() if plant.on_failure == "scrap" else ())
-        if mirror.is_held(tracked)
-    ]
-    stalled = _stalled(mirror)
-    kinds = {book.kind_of(tracked.booking) for tracked in stalled}
-    usual = plant.parts_in_plan - len(book.tracked) + len(stalled)
-    returned: list[tuple[str, Part]] = []
-    for name, booking in book.open.items():
-        for lot in booking.lots:
-            if lot.state != "returned" or usual > len(returned) or booking.order.urgent:
-                returned += ((name, Part(part, next(tickets), step=step)) for part, step in lot.coming_back())
-    new: list[tuple[str, Part]] = []
-    usual -= len(returned)
-    most = usual + (OVERBOOKING - 1) * plant.parts_in_plan
-    waiting = [booking for booking in book.open.values() if usual > 0 or booking.order.urgent]
-    for booking in sorted(waiting, key=lambda booking: booking.precedence):
-        room = (most if booking.order.urgent else usual) - len(new)
-        if room > 0 and not (kinds and book.kind_of(booking) in kinds):
-            if booking.issued and room < min(booking.wanted, REFILL_SHARE * plant.parts_in_plan):
-                break
-            name, first = booking.order.id, booking.issued + 1
-            numbers = range(first, first + min(room, booking.wanted))
-            new += ((name, Part(part_id(name, number), next(tickets))) for number in numbers)
-    events = [
-        PartsIssued(tuple(scrapped), "scrapped"),
-        PartsIssued(tuple(returned), "returned"),
-        PartsIssued(tuple(new)),
-    ]
-    return [event for event in events if event.parts]
 
 
 def release(
@@ -91,55 +48,39 @@ def why_not_retire(mirror: Mirror, gateway: str, is_connected: bool = False) -> 
     return None
 
 
-def snapshot(mirror: Mirror, now: float) -> Shop:
-    plant = mirror.equipment.plant
-    only_mirrors = plant.negotiation.mode == "always"
-    negotiated = unserved(mirror) if only_mirrors else _negotiated(mirror)
-    demands = tuple(
-        Demand(
-            tracked.part,
-            tracked.booking.product,
-            min(tracked.since, now),
-            tracked.cancelled,
-            mirror.silence(tracked)
-            or (HELD if mirror.is_held(tracked) else negotiated.get(tracked.part.ticket)),
-            tracked.spent,
-            tracked.rode,
-            tracked.entered,
-            tracked.booking.order.due,
-            tracked.booking.order.urgent,
-            overrun_s(mirror, tracked, now),
+def obstacle(mirror: Mirror, tracked: Tracked, unserved: Mapping[int, str] | None) -> str | None:
+    """Why nothing can be planned for a part. `unserved` is given where the plant always negotiates."""
+    if reason := mirror.silence(tracked) or (HELD if mirror.is_held(tracked) else None):
+        return reason
+    if unserved is not None:
+        return unserved.get(tracked.part.ticket, "")
+    return NEGOTIATED if mirror.is_negotiated(tracked) else None
+
+
+def order_forecast(mirror: Mirror, booking: Booking, now: float) -> OrderForecast:
+    """Of an open order. An end that the plan has not caught up with is no earlier than now."""
+    if any(lot.is_open and lot.state != "tendered" for lot in booking.lots):
+        return OrderForecast(None, reason="some of its parts are made at another plant")
+    found = mirror.forecast.orders.get(booking.sequence) if mirror.forecast else None
+    if mirror.equipment.plant.negotiation.mode == "always":
+        return OrderForecast(
+            None, reason="the plant leaves every decision to its gateways, so there is no plan"
         )
-        for tracked in mirror.book.in_order()
-    )
-    if reserved := mirror.book.reserved:
-        orders = (each.booking.order for each in mirror.book.in_order())
-        demands = tuple(replace(d, claim=o.claim(reserved)) for d, o in zip(demands, orders, strict=True))
-    if only_mirrors:
-        demands = tuple(demand for demand in demands if demand.obstacle)
-    stuck = Counter(place for demand in demands if demand.obstacle for place in demand.part.slots)
-    # A machine whose every slot is taken by parts that cannot move, or a vehicle with one on board.
-    clogged = {
-        name
-        for name, taken in stuck.items()
-        if (vertex := plant.vertices.get(name))
-        and (vertex.kind == "vehicle" or (vertex.buffer is not None and taken > vertex.buffer))
-    }
-    online = frozenset(mirror.equipment.online_devices - clogged)
-    outages = {
-        name: Outage() if name in clogged else _outage(mirror, name, now)
-        for name in sorted(mirror.equipment.failed)
-    }
-    shop = Shop(plant, online, now, demands, dict(mirror.book.parked), outages, reserved=reserved)
-    return with_network(mirror, shop, plant.network) if plant.network else shop
+    if found is None:
+        return OrderForecast(None, reason="it is about to be planned")
+    if found.end is None:
+        reasons = (mirror.plan.blocked.get(each.part.ticket) for each in booking.parts.values())
+        return replace(found, reason=found.reason or next(filter(None, reasons), "it is about to be planned"))
+    return found if found.end >= now else replace(found, end=now)
 
 
-def overtaken(mirror: Mirror, shop: Shop) -> list[Cause]:
-    """Where the parts have moved on since the snapshot, and the plan made from it does not follow them."""
-    pairs = ((demand.part, mirror.book.tracked.get(demand.part.ticket)) for demand in shop.demands)
-    return [
-        cause for then, now in pairs if now and now.part is not then for cause in mirror.deviation(now.part)
-    ]
+def is_late(mirror: Mirror, booking: Booking, now: float) -> bool | None:
+    """Whether an open order will end after its due date. None if nobody can tell yet."""
+    due = booking.order.due
+    if due is None or due < now:
+        return due is not None
+    end = order_forecast(mirror, booking, now).end
+    return None if end is None else end > due
 
 
 def order_state(mirror: Mirror, booking: Booking) -> tuple[OrderState, str | None]:
@@ -153,19 +94,13 @@ def order_state(mirror: Mirror, booking: Booking) -> tuple[OrderState, str | Non
     for tracked in booking.parts.values():
         if tracked.is_wanted and (reason := blocked.get(tracked.part.ticket, NEGOTIATED)) != NEGOTIATED:
             return "blocked", f"{tracked.part.id}: {reason}"
-    for tracked in () if booking.parts or any(lot.away for lot in booking.lots) else _stalled(mirror):
+    for tracked in () if booking.parts or any(lot.away for lot in booking.lots) else stalled_parts(mirror):
         if mirror.book.kind_of(tracked.booking) == mirror.book.kind_of(booking):
             return "blocked", blocked[tracked.part.ticket]
     return "running" if booking.started else "queued", None
 
 
-def _negotiated(mirror: Mirror) -> dict[int, str]:
-    if not any(gateway.is_negotiating for gateway in mirror.equipment.gateways.values()):
-        return {}
-    return {ticket: NEGOTIATED for ticket, each in mirror.book.tracked.items() if mirror.is_negotiated(each)}
-
-
-def _stalled(mirror: Mirror) -> list[Tracked]:
+def stalled_parts(mirror: Mirror) -> list[Tracked]:
     """Parts that are blocked for want of a service, as any other of their product would be."""
     return [
         each
@@ -173,15 +108,22 @@ def _stalled(mirror: Mirror) -> list[Tracked]:
         if reason != NEGOTIATED
         and not reason.endswith(OWN_WAY)
         and (each := mirror.book.tracked.get(ticket))
-        and not (mirror.is_held(each) or mirror.silence(each) or (reason == BEYOND_CAPS and each.part.step))
+        and not (
+            mirror.is_held(each)
+            or mirror.silence(each)
+            or (reason.startswith(BEYOND_CAPS) and each.part.step)
+        )
     ]
 
 
-def _outage(mirror: Mirror, name: str, now: float) -> Outage:
-    """With a crew for each machine, a repair begins with the fault. Otherwise it begins as was advised."""
+def outage(mirror: Mirror, name: str, now: float) -> Outage | None:
+    """None if nobody knows when the device returns.
+
+    With a crew for each machine, a repair begins with the fault. Otherwise it begins as was advised.
+    """
     plant, fault = mirror.equipment.plant, mirror.equipment.fault_of(name)
     if not fault or not fault.report.repair_s or fault.is_overdue or plant.vertices[name].kind != "machine":
-        return Outage()
+        return None
     advised = (repair.start for repair in mirror.plan.repairs if repair.machine == name)
     begun = (
         fault.since if plant.crews is None else next((t for t in advised if fault.since <= t <= now), None)

@@ -9,7 +9,7 @@ from smcn_twin.mirror.alarms import Concern
 from smcn_twin.mirror.lots import Lot, LotState
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Part
-from smcn_twin.model.plan import Plan
+from smcn_twin.model.plan import Plan, Recovery, Routing
 from smcn_twin.model.plant import Kpis, Limits, Plant, Product
 from smcn_twin.model.report import Report
 
@@ -142,8 +142,25 @@ class AlarmAcknowledged(Struct, frozen=True, tag="alarm_acknowledged"):
 
 
 class Planned(Struct, frozen=True, tag="planned"):
+    """A whole plan, as the journals of format 2 have them."""
+
     plan: Plan
     solve_ms: float
+
+
+class Routed(Struct, frozen=True, tag="routed"):
+    """By ticket, the parts whose work has changed. On its own, it gives released parts what was planned."""
+
+    routings: dict[int, Routing]
+    blocked: dict[int, str | None]
+
+
+class Revised(Struct, frozen=True, tag="revised"):
+    """A plan, as its difference from the one before. Its own `blocked` is empty."""
+
+    plan: Plan
+    solve_ms: float
+    work: Routed
 
 
 class Appraised(Struct, frozen=True, tag="appraised"):
@@ -154,7 +171,9 @@ class Appraised(Struct, frozen=True, tag="appraised"):
     kpis: Kpis | None
     """The mean over those parts, if there are any."""
     late: tuple[str, ...]
-    """The orders that will end after their due date."""
+    """The orders that will end after their due date, or are past it."""
+    recovery: Recovery | None = None
+    """That of the plan, which a large one gets only now."""
 
 
 Event = (
@@ -182,4 +201,6 @@ Event = (
     | AlarmEnded
     | AlarmAcknowledged
     | Planned
+    | Routed
+    | Revised
 )

@@ -12,12 +12,12 @@ def adopt(book: Book, part: Part, at: float) -> list[Cause]:
     if job is None or part.ticket >= 0 or part.ticket in book.local_tickets:
         return []
     book.local_tickets.add(part.ticket, part.ticket)
-    order, causes = job.order, [Cause("the warehouse has begun parts by itself")]
+    order, causes = job.order, [Cause("the warehouse has begun parts by itself", opens=False)]
     if order.id == part.order and order.id not in book.bookings and job.route in book.routes:
         book.place(order, book.routes[job.route])
         # One of our own that we no longer know was closed while the warehouse was away.
         book.change(order, cancelled=not job.is_local)
-        causes.append(Cause(f"order {order.id} is new"))
+        causes.append(Cause(f"order {order.id} is new", opens=False))
     booking = book.bookings.get(part.order)
     if booking and route_key(booking.product) == job.route:
         issued = max(booking.issued, part.number)

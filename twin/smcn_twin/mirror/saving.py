@@ -7,9 +7,9 @@ from msgspec.structs import replace
 from smcn_twin.mirror.alarms import Alarms
 from smcn_twin.mirror.book import Book, Tracked
 from smcn_twin.mirror.equipment import Equipment
-from smcn_twin.mirror.events import Appraised, Planned
+from smcn_twin.mirror.events import Appraised
 from smcn_twin.mirror.state import Mirror
-from smcn_twin.model.plan import Plan
+from smcn_twin.model.plan import Plan, Routing
 
 
 class Saved(Struct):
@@ -28,6 +28,7 @@ class Saved(Struct):
     """By tag: the ticket of a part in the shop, or else the part as it last was."""
     alarms: Alarms
     appraisal: Appraised | None
+    routings: dict[int, Routing] = {}
 
 
 def save(mirror: Mirror) -> bytes:
@@ -47,6 +48,7 @@ def save(mirror: Mirror) -> bytes:
         },
         mirror.alarms,
         mirror.appraisal,
+        mirror.routings,
     )
     return msgspec.json.encode(saved)
 
@@ -56,8 +58,7 @@ def restore(data: bytes) -> Mirror:
     saved = msgspec.json.decode(data, type=Saved)
     mirror, book = Mirror(saved.equipment, saved.book, saved.alarms), saved.book
     mirror.epoch, mirror.plan, mirror.solve_ms = saved.epoch, saved.plan, saved.solve_ms
-    mirror.appraisal = saved.appraisal
-    mirror.apply(Planned(saved.plan, saved.solve_ms), 0.0)
+    mirror.appraisal, mirror.routings = saved.appraisal, saved.routings
 
     def joined(tracked: Tracked) -> Tracked:
         tracked.booking = book.bookings[tracked.booking.order.id]

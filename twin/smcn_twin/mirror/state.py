@@ -1,6 +1,7 @@
 """The twin's state. Only `apply` changes it."""
 
-from typing import assert_never
+import math
+from typing import TYPE_CHECKING, assert_never
 
 from msgspec.structs import replace
 
@@ -11,10 +12,11 @@ from smcn_twin.mirror.changes import Changes
 from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.mirror.lots import MARKET_PRODUCT
 from smcn_twin.mirror.tags import Tags
+from smcn_twin.mirror.work import work
 from smcn_twin.model.briefing import route_key
 from smcn_twin.model.ids import WAREHOUSE
 from smcn_twin.model.part import Part
-from smcn_twin.model.plan import Cause, Move, Operation, Plan
+from smcn_twin.model.plan import Cause, Move, Operation, Plan, Routing
 from smcn_twin.model.plant import Plant
 from smcn_twin.model.report import (
     DeviceReport,
@@ -23,6 +25,14 @@ from smcn_twin.model.report import (
     TagReport,
     TermReport,
     TroubleReport,
+)
+
+if TYPE_CHECKING:
+    from smcn_twin.planning.forecast import Forecast
+
+_MAKE_ROOM = (
+    *(events.Started, events.Reloaded, events.Reserved, events.GatewaySeen, events.LotMoved),
+    *(events.OrderPlaced, events.OrderChanged, events.OrderCancelled, events.PartCleared),
 )
 
 
@@ -38,9 +48,13 @@ class Mirror:
         self.plan = Plan()
         self.solve_ms = 0.0
         self.appraisal: events.Appraised | None = None
-        self._index: tuple[set[tuple[int, int, str]], dict[tuple[int, int, str, str], Move]] | None = None
+        self.routings: dict[int, Routing] = {}
+        """By ticket."""
+        self.forecast: Forecast | None = None
+        """The plan's times, as the planner last worked them out. They are not stored."""
+        self.unfilled = math.inf
+        """How many parts have left the floor since release was considered. It is infinite after other changes."""
         self._readers: list[Changes] = []
-        self._work: dict[int, tuple[list[Operation], list[Move]]] = {}
 
     def watch(self) -> Changes:
         """Start collecting what the events touch, for one reader."""
@@ -48,18 +62,27 @@ class Mirror:
         return self._readers[-1]
 
     def work_of(self, ticket: int) -> tuple[list[Operation], list[Move]]:
-        """What the gateways have yet to do with a part."""
-        return self._work.get(ticket, ([], [])) if ticket in self.book.tracked else ([], [])
+        """What the gateways have yet to do with a part. Each `start` is a rank, and not a time."""
+        tracked, routing = self.book.tracked.get(ticket), self.routings.get(ticket)
+        if tracked is None or routing is None:
+            return [], []
+        return work(self.equipment.plant, tracked.booking.product, tracked.part, routing)
 
     def apply(self, event: events.Event, at: float) -> list[Cause] | None:
         """Return the reasons to plan again, or None if the event changed nothing and need not be kept."""
-        if not self._readers:
-            return self._apply(event, at)
-        parts, orders, everything = self._touched_by(event)
+        touched = self._touched_by(event) if self._readers else None
         causes = self._apply(event, at)
-        for reader in self._readers if causes is not None else ():
-            reader.add(parts, orders, everything)
+        for reader in self._readers if touched and causes is not None else ():
+            reader.add(*touched)
+        if isinstance(event, _MAKE_ROOM):
+            self.unfilled = math.inf
         return causes
+
+    def take_release(self) -> bool:
+        """Whether to look for parts to release. A full floor is topped up once a fiftieth of it has left."""
+        if is_due := self.unfilled > len(self.book.tracked) // 50:
+            self.unfilled = 0
+        return is_due
 
     def _touched_by(self, event: events.Event) -> tuple[list[int], list[str], bool]:
         """The tickets and the orders, and whether it may touch any. Call it before the event is applied."""
@@ -82,8 +105,8 @@ class Mirror:
                 return [*voided, *(part.ticket for _, part in issued)], [name for name, _ in issued], False
             case events.PartCleared(part=name):
                 return [each.part.ticket] if (each := book.find(name)) else [], [], False
-            case events.Planned():
-                return [], [], True
+            case events.Routed(routings=routings) | events.Revised(work=events.Routed(routings=routings)):
+                return list(routings), [], False
             case events.Reported(report=HoldingReport() | TermReport()):
                 return [], [], True
             case events.Started() | events.Reloaded() | events.GatewaySeen() | events.GatewayRetired():
@@ -122,13 +145,13 @@ class Mirror:
                     }
                 if event.order.reservation or event.market:
                     book.routes[route_key(event.product)] = event.product
-                return [Cause(f"order {event.order.id} is new")]
+                return [Cause(f"order {event.order.id} is new", opens=False)]
             case events.OrderChanged():
                 book.change(event.order)
-                return [Cause(f"order {event.order.id} has changed")]
+                return [Cause(f"order {event.order.id} has changed", opens=False)]
             case events.OrderCancelled():
                 book.change(book.bookings[event.order].order, cancelled=True)
-                return [Cause(f"order {event.order} is cancelled")]
+                return [Cause(f"order {event.order} is cancelled", opens=False)]
             case events.Reserved():
                 if not book.reserve(event.order, event.machines):
                     return None
@@ -136,12 +159,14 @@ class Mirror:
                 return [Cause(f"the reservation for order {event.order} has {change}")]
             case events.PartsIssued():
                 for order, part in event.parts:
+                    if voided := book.find(part.id):
+                        self._forget(voided.part.ticket)
                     book.issue(order, part, at, is_same_piece=event.reason == "released")
                     if event.reason == "returned" and (tag := book.tracked[part.ticket].tag):
                         self.tags.bind(tag, book.tracked[part.ticket])
                 if event.reason == "new":
-                    return [Cause("new parts enter the shop")]
-                return [Cause(f"{part.id} is {event.reason}") for _, part in event.parts]
+                    return [Cause("new parts enter the shop", opens=False, is_routine=True)]
+                return [Cause(f"{part.id} is {event.reason}", opens=False) for _, part in event.parts]
             case events.Tendered(lot=lot):
                 lots = book.bookings[event.order].lots
                 if known := next((each for each in lots if each.id == lot.id), None):
@@ -154,11 +179,13 @@ class Mirror:
                 return []
             case events.LotMoved():
                 book.move_lot(event.order, event.lot, event.state)
-                return [Cause(f"parts of order {event.order} are called out")] * (event.state == "leaving")
+                return [Cause(f"parts of order {event.order} are called out", opens=False)] * (
+                    event.state == "leaving"
+                )
             case events.PartCleared():
                 if tracked := book.find(event.part):
                     tracked.cleared = tracked.part.aborts
-                return [Cause(f"{event.part} is released")]
+                return [Cause(f"{event.part} is released", opens=False)]
             case events.RepairOverdue():
                 if fault := self.equipment.fault_of(event.vertex):
                     fault.is_overdue = True
@@ -180,34 +207,33 @@ class Mirror:
             case events.AlarmAcknowledged():
                 return [] if self.alarms.open.pop(event.alarm, None) else None
             case events.Planned():
-                self.plan, self.solve_ms, self._index = event.plan, event.solve_ms, None
-                self._work = {}
-                for op in event.plan.operations:
-                    self._work.setdefault(op.ticket, ([], []))[0].append(op)
-                for move in event.plan.moves:
-                    if not move.is_under_way:
-                        self._work.setdefault(move.ticket, ([], []))[1].append(move)
+                self.plan, self.solve_ms = (
+                    replace(event.plan, blocked=dict(event.plan.blocked)),
+                    event.solve_ms,
+                )
                 return []
+            case events.Revised():
+                self.plan, self.solve_ms = replace(event.plan, blocked=self.plan.blocked), event.solve_ms
+                return self._route(event.work)
+            case events.Routed():
+                return self._route(event)
             case events.Appraised():
                 self.appraisal = event
+                if event.recovery:
+                    self.plan = replace(self.plan, recovery=event.recovery)
                 return []
             case _:
                 assert_never(event)
 
-    def move_of(self, part: Part) -> Move | None:
-        """The plan's move for the trip that the part is on."""
-        leg = part.leg
-        return self._indexed()[1].get((part.ticket, part.step, leg.source, leg.target)) if leg else None
-
-    def deviation(self, part: Part) -> list[Cause]:
-        """A reason to plan again if the plan does not say how the part goes on from here."""
-        if (tracked := self.book.tracked.get(part.ticket)) and self.is_negotiated(tracked):
-            return []
-        is_planned = (
-            self.move_of(part) if part.leg else (part.ticket, part.step, part.place) in self._indexed()[0]
-        )
+    def deviation(self, part: Part, was: str, routing: Routing | None) -> list[Cause]:
+        """A reason to plan again if a part that was at or bound for `was` has gone where no plan sent it."""
         place = part.leg.target if part.leg else part.place
-        return [] if is_planned else [Cause(f"{part.id} needs a way on from {place}", "cell", place)]
+        if routing is None or self.is_negotiated(self.book.tracked[part.ticket]):
+            return []
+        idle = () if part.state == "running" else (was, WAREHOUSE, routing.machine(part.step - 1))
+        if place in (routing.machine(part.step), *idle):
+            return []
+        return [Cause(f"{part.id} is at {place}, where it was not planned", "cell", place)]
 
     def is_negotiated(self, tracked: Tracked) -> bool:
         """Whether its holder decides about it, so that the twin must not."""
@@ -282,7 +308,12 @@ class Mirror:
     def _take_part(self, part: Part, holder: tuple[str, str], at: float) -> list[Cause] | None:
         if part.job is None:
             return self._follow_part(part, holder, at)
+        known = self.book.find(part.id)
         adopted = local.adopt(self.book, part, at)
+        if adopted:
+            self.unfilled = math.inf
+        if known and known.part.ticket not in self.book.tracked:
+            self._forget(known.part.ticket)
         causes = self._follow_part(replace(part, job=None), holder, at)
         if adopted and (booking := self.book.bookings.get(part.order)):
             local.trim(self.book, booking)
@@ -297,27 +328,38 @@ class Mirror:
             return None
         if tracked is None or tracked.part is not part:
             return []
+        if part.ticket not in self.book.tracked:
+            self._forget(part.ticket)
+            # A lot that has left for a market may have a part that never travels.
+            self.unfilled += math.inf if tracked.booking.lots else 1
+        elif part.aborts > before.aborts and self.equipment.plant.on_failure == "scrap":
+            self.unfilled = math.inf
         if reserved is not self.book.reserved:
             return [Cause(f"the reservation for order {part.order} has ended")]
         if part.ticket not in self.book.tracked:
-            # Its slot, or its share of a queue, may be what another part was blocked by.
-            return [Cause(f"{part.id} has left the shop")] if self.plan.blocked else []
+            return []
         if tracked.is_missing:
             tracked.is_missing = False
-            return [Cause(f"{part.id} is found at {part.place}")]
+            return [Cause(f"{part.id} is found at {part.place}", opens=False)]
         if part.aborts > before.aborts:
             return [Cause(f"{part.id} is aborted on {part.place}", "cell", part.place)]
         if before.state != part.state == "waiting" and (before.place, before.step) == (part.place, part.step):
             # The plan may have counted on the work that has come to nothing, on a device that has since gone.
             return [Cause(f"{part.id} is left at {part.place}", "cell", part.place)]
-        return self.deviation(part)
+        was = before.leg.target if before.leg else before.place
+        return self.deviation(part, was, self.routings.get(part.ticket))
 
-    def _indexed(self) -> tuple[set[tuple[int, int, str]], dict[tuple[int, int, str, str], Move]]:
-        """The places at which the plan has something for a part at a step, and its moves."""
-        if self._index is None:
-            stops = {(op.ticket, op.step, op.vertex) for op in self.plan.operations}
-            stops |= {
-                (move.ticket, move.step, move.source) for move in self.plan.moves if not move.is_under_way
-            }
-            self._index = stops, {(m.ticket, m.step, m.source, m.target): m for m in self.plan.moves}
-        return self._index
+    def _route(self, work: events.Routed) -> list[Cause]:
+        self.routings |= work.routings
+        for ticket, reason in work.blocked.items():
+            if reason:
+                self.plan.blocked[ticket] = reason
+            else:
+                self.plan.blocked.pop(ticket, None)
+        if work.blocked:
+            self.unfilled = math.inf
+        return []
+
+    def _forget(self, ticket: int) -> None:
+        self.routings.pop(ticket, None)
+        self.plan.blocked.pop(ticket, None)

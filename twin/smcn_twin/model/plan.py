@@ -7,6 +7,7 @@ from msgspec import Struct
 from smcn_twin.model.network import Path
 
 Scope = Literal["cell", "system", "plant"]
+Solved = Literal["none", "atc", "atc+pso", "exact"]
 SCOPES: tuple[Scope, ...] = ("cell", "system", "plant")
 
 
@@ -16,6 +17,7 @@ BEYOND_CAPS = "no choice of the online services keeps the part within its caps"
 NO_MACHINE = "no machine is available for step {} ({})"
 NO_VEHICLE = "no vehicle is online"
 RESERVED = "every machine that is available for step {} ({}) is reserved for another order"
+CONTRADICTED = "what its gateway reports of it contradicts the plant or the other parts"
 OWN_WAY = "; a new part could go another way"
 """Ends the reason of a part whose data is cut off, where that says nothing of its product."""
 
@@ -91,15 +93,39 @@ class Cause(Struct, frozen=True, omit_defaults=True):
     vertex: str | None = None
     """The vertex whose cell or system the scope means."""
     is_failure: bool = False
+    opens: bool = True
+    """Whether the choices in its scope are made anew. Otherwise only work that has none is configured."""
+    is_routine: bool = False
+    """Whether it is the shop's ordinary progress, which makes no new plan."""
+
+
+class Routing(Struct, frozen=True, array_like=True, gc=False):
+    """What the plan has decided for one part. Its times follow from all the routings together."""
+
+    first: int
+    """The step that the first of `services` and of `rides` is for."""
+    services: tuple[tuple[str, str] | None, ...]
+    """For each step, the machine and its service. The part's work ends before a None."""
+    rides: tuple[tuple[str, str] | None, ...]
+    """The vehicle and its service that take the part on from where it is before each step, and after the last."""
+    ranks: tuple[float, ...]
+    """For each step of its route, or one for all. The lower goes first, and of equals the lower ticket."""
+
+    def machine(self, step: int) -> str | None:
+        service = self.services[step - self.first] if 0 <= step - self.first < len(self.services) else None
+        return service and service[0]
 
 
 class Plan(Struct, frozen=True):
+    """A plan's record. The work itself is in the parts' routings."""
+
     version: int = 0
     causes: tuple[Cause, ...] = ()
     scope: Scope = "plant"
     """The widest scope at which any part had to be solved."""
     operations: tuple[Operation, ...] = ()
     moves: tuple[Move, ...] = ()
+    """This and `operations` are filled only in the journals of format 2, which stored each plan whole."""
     blocked: dict[int, str] = {}
     """By ticket: why the plan does not take that part to its end, or not before a repair."""
     repairs: tuple[Repair[str], ...] = ()
@@ -111,3 +137,8 @@ class Plan(Struct, frozen=True):
     is_searched: bool = False
     """Whether its order comes from a search, and is worth keeping in the next plan."""
     transfers: tuple[Transfer, ...] = ()
+    """Those that had set out."""
+    solver: Solved = "none"
+    """The most powerful that a part needed."""
+    configured: int = 0
+    """How many operations had their service, or else their vehicle, chosen."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from operator import add
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
@@ -17,6 +18,7 @@ Status = Literal["online", "failed", "maintenance", "unreachable"]
 OnFailure = Literal["restart", "hold", "scrap"]
 Objective = Literal["kpis", "time"]
 Goal = Literal["makespan", "tardiness"]
+Configurer = Literal["atc", "pso"]
 Point = tuple[float, float]
 
 PARENT_KIND: dict[Kind, Kind] = {"cell": "system", "vehicle": "system", "machine": "cell"}
@@ -28,7 +30,11 @@ class Kpis(NamedTuple):
     wait_s: float
     energy: float
 
+    def plus(self, other: "Kpis") -> "Kpis":
+        return Kpis(*map(add, self, other))
 
+
+NOTHING = Kpis(0.0, 0.0, 0.0, 0.0)
 DEFAULT_WEIGHTS = Kpis(0.3, 0.3, 0.2, 0.2)
 
 
@@ -63,6 +69,15 @@ class Service(Struct, frozen=True, omit_defaults=True):
     @property
     def kpis(self) -> Kpis:
         return Kpis(self.cost, self.setup_s + self.process_s, self.wait_s, self.energy)
+
+
+class Use(NamedTuple):
+    """A service as one step, or one system's transport, would use it."""
+
+    vertex: str
+    service: str
+    kpis: Kpis
+    setup_s: float
 
 
 class Vertex(Struct, frozen=True, omit_defaults=True):
@@ -134,7 +149,7 @@ class Plant(Struct, frozen=True, omit_defaults=True, dict=True):
     targets: Limits = Limits()
     on_failure: OnFailure = "restart"
     parts_in_plan: int = 200
-    """How many parts are planned at once. The rest of the order book waits its turn."""
+    """How many parts are released to the floor at once. The rest of the order book is planned behind them."""
     objective: Objective = "kpis"
     """With `time` the scheduler may change the services that configuration chose."""
     goal: Goal = "tardiness"
@@ -151,6 +166,8 @@ class Plant(Struct, frozen=True, omit_defaults=True, dict=True):
     """Seconds from one place to another, a place being a vertex or the warehouse."""
     negotiation: Negotiation = Negotiation()
     network: Network | None = None
+    solver: Configurer = "atc"
+    """With `pso` a swarm solves every local problem, as in the paper."""
 
     def lineage(self, place: str) -> Iterator[Vertex]:
         """The vertex, then its ancestors. The warehouse has none."""
@@ -174,6 +191,17 @@ class Plant(Struct, frozen=True, omit_defaults=True, dict=True):
         service = self.service(part.place, part.service or "") or Service("")
         return product.route[part.step].kpis_on(part.place, service)
 
+    def eligible(self, step: Step) -> list[Use]:
+        """The services that can do a step, whether or not they are online, machine by machine."""
+        if step not in self._eligible:
+            offers = {(name, service.id): service for name, service in self._by_process.get(step.process, ())}
+            for option in step.options:
+                if service := self.service(option.vertex, option.service):
+                    offers[option.vertex, option.service] = service
+            uses = [Use(name, s.id, step.kpis_on(name, s), s.setup_s) for (name, _), s in offers.items()]
+            self._eligible[step] = sorted(uses, key=lambda use: self._numbers[use.vertex])
+        return self._eligible[step]
+
     def location_of(self, place: str) -> Point | None:
         if place == WAREHOUSE:
             return self.warehouse_location
@@ -191,6 +219,31 @@ class Plant(Struct, frozen=True, omit_defaults=True, dict=True):
         return frozenset(name for name, vertex in self.vertices.items() if vertex.kind == "vehicle")
 
     @cached_property
+    def rides(self) -> dict[str, list[Use]]:
+        """The vehicles' services, by system."""
+        rides: dict[str, list[Use]] = {}
+        for name, vertex in self.vertices.items():
+            for s in vertex.services if vertex.kind == "vehicle" else ():
+                rides.setdefault(vertex.parent or "", []).append(Use(name, s.id, s.kpis, s.setup_s))
+        return rides
+
+    @cached_property
+    def _by_process(self) -> dict[str | None, list[tuple[str, Service]]]:
+        offers: dict[str | None, list[tuple[str, Service]]] = {}
+        for name, vertex in self.vertices.items():
+            for service in vertex.services if vertex.kind == "machine" else ():
+                offers.setdefault(service.process or vertex.parent, []).append((name, service))
+        return offers
+
+    @cached_property
+    def _eligible(self) -> dict[Step, list[Use]]:
+        return {}
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.vertices)}
+
+    @cached_property
     def _systems(self) -> dict[str, str]:
         roots = ((name, vertex) for name in self.vertices for vertex in self.lineage(name))
         return {name: vertex.id for name, vertex in roots if vertex.kind == "system"}
@@ -205,16 +258,19 @@ class Plant(Struct, frozen=True, omit_defaults=True, dict=True):
     def _travel_s(self) -> dict[tuple[str, str], float]:
         return {}
 
+    def listed_travel_s(self, source: str, target: str) -> float | None:
+        """The table's most specific entry, if it has one."""
+        targets = [vertex.id for vertex in self.lineage(target)] or [target]
+        rows = (
+            self.travel.get(name, {}) for name in [vertex.id for vertex in self.lineage(source)] or [source]
+        )
+        return next((row[other] for row in rows for other in targets if other in row), None)
+
     def _look_up_travel_s(self, source: str, target: str) -> float:
         if source == target:
             return 0.0
-        if self.travel:
-            targets = [vertex.id for vertex in self.lineage(target)] or [target]
-            for name in [vertex.id for vertex in self.lineage(source)] or [source]:
-                row = self.travel.get(name, {})
-                for other in targets:
-                    if other in row:
-                        return row[other]
+        if self.travel and (listed := self.listed_travel_s(source, target)) is not None:
+            return listed
         a, b = self.location_of(source), self.location_of(target)
         if a is None or b is None:
             return 0.0

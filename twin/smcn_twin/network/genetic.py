@@ -13,7 +13,7 @@ from smcn_twin.network.construct import construct
 from smcn_twin.network.evaluate import END, Floor, evaluate, floor_of
 from smcn_twin.network.genes import between, draw, hold_late, mutate
 from smcn_twin.network.problem import HOLD, OPTION, RANK, Tables
-from smcn_twin.planning.schedule.problem import Stop
+from smcn_twin.planning.problem import Stop
 
 SIZE = 16
 EPSILON = 0.01

@@ -14,7 +14,7 @@ from smcn_twin.network.genetic import SIZE, Found, evolve
 from smcn_twin.network.loads import Load, loads_of
 from smcn_twin.network.problem import OPTION, RANK, Problem, problem_of
 from smcn_twin.network.routes import NEVER_NS, NS, Routes
-from smcn_twin.planning.schedule.problem import Stop
+from smcn_twin.planning.problem import Stop
 
 
 class Work(Struct, frozen=True):

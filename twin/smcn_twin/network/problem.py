@@ -13,7 +13,6 @@ from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Plant
 from smcn_twin.network.routes import NS, Routes
 from smcn_twin.network.stages import Stage, narrowed, stages_of
-from smcn_twin.planning.configure.repertoire import Repertoire
 
 MAX_OPERATIONS = 5_000
 MAX_MACHINES = 1_000
@@ -65,11 +64,10 @@ class Problem(NamedTuple):
 
 def problem_of(plant: Plant, orders: Sequence[Order], routes: Routes) -> Problem:
     """Raises InfeasibleError if no plan can meet the deadlines."""
-    repertoire = Repertoire(plant)
     products = {order.product: plant.products[order.product] for order in orders}
     sizes = [len(products[order.product].route) for order in orders for _ in range(order.quantity)]
     _limit(sum(sizes), MAX_OPERATIONS, "operations")
-    stages = {name: stages_of(product, repertoire, routes) for name, product in products.items()}
+    stages = {name: stages_of(product, plant, routes) for name, product in products.items()}
     _limit(
         len({m for route in stages.values() for each in route for m in each.offers}), MAX_MACHINES, "machines"
     )

@@ -16,14 +16,13 @@ def review_network(plant: Plant) -> Iterator[str]:
         return
     # These need NumPy, which a plant without a network should not wait for.
     from smcn_twin.network.stages import narrowed, stages_of
-    from smcn_twin.planning.configure.repertoire import Repertoire
 
-    routes, repertoire = Routes(plant.network), Repertoire(plant)
+    routes = Routes(plant.network)
     degrees = Counter(end for link in plant.network.links for end in link.ends)
     needed = set()
     for product in sending:
         try:
-            stages = stages_of(product, repertoire, routes)
+            stages = stages_of(product, plant, routes)
         except InfeasibleError:
             continue  # Its machines may yet be plugged in.
         for at, stage in enumerate(stages):

@@ -8,10 +8,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from smcn_twin.errors import InfeasibleError
-from smcn_twin.model.plant import Product
+from smcn_twin.model.plant import Plant, Product
 from smcn_twin.network.chains import either, fastest, is_in_time, on_chains
 from smcn_twin.network.routes import NEVER_NS, NS, Routes
-from smcn_twin.planning.configure.repertoire import Repertoire
 
 
 class Stage(NamedTuple):
@@ -23,12 +22,12 @@ class Stage(NamedTuple):
     deadline_ns: int
 
 
-def stages_of(product: Product, repertoire: Repertoire, routes: Routes) -> list[Stage]:
+def stages_of(product: Product, plant: Plant, routes: Routes) -> list[Stage]:
     """With every machine that is up. Raises InfeasibleError if a step has none."""
     stages = []
     for number, step in enumerate(product.route, start=1):
         offers: dict[str, tuple[str, int]] = {}
-        for use in sorted(repertoire.eligible(step), key=lambda use: use.kpis.time_s):
+        for use in sorted(plant.eligible(step), key=lambda use: use.kpis.time_s):
             if use.vertex not in routes.down:
                 offers.setdefault(use.vertex, (use.service, round(use.kpis.time_s * NS)))
         if not offers:

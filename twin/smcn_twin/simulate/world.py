@@ -8,30 +8,24 @@ from functools import partial
 from msgspec.structs import replace
 
 from smcn_twin.dispatch.agents import Outcome
-from smcn_twin.mirror import decisions, events
+from smcn_twin.mirror import events
 from smcn_twin.mirror.overruns import Overruns
+from smcn_twin.mirror.planner import Planner, Task
+from smcn_twin.mirror.release import issues
 from smcn_twin.mirror.saving import restore, save
 from smcn_twin.mirror.shares import Recipient, Shares
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.command import Command, Result
 from smcn_twin.model.order import Order
-from smcn_twin.model.plan import Cause, Plan
 from smcn_twin.model.plant import Plant
-from smcn_twin.model.shop import Shop
-from smcn_twin.planning.improver import improve
-from smcn_twin.planning.planner import Planner
-from smcn_twin.planning.schedule.problem import Problem, Schedule, Stop
-from smcn_twin.planning.schedule.solve import solve
+from smcn_twin.planning.problem import NEVER, Stop
+from smcn_twin.planning.recover.improve import Effort
+from smcn_twin.planning.revise import Outcome as Revision
 from smcn_twin.simulate.gateway import Gateway
 from smcn_twin.simulate.site import BUSY_S, Site
 
 SEARCH_ITERATIONS = 1000
 """For each plan. A limit in seconds would make a run depend on the computer."""
-
-
-def search(problem: Problem, warm: Schedule, share: float) -> Schedule:
-    stop = Stop(iterations=round(SEARCH_ITERATIONS * share))
-    return solve(problem, stop, clock=lambda: 0.0, warm=warm, workers=1)
 
 
 class World(Site):
@@ -45,9 +39,10 @@ class World(Site):
         searches: bool = False,
     ) -> None:
         super().__init__(plant, seed, lag_s, loss, wiring)
-        self.mirror, self.planner, self.searches = Mirror(), Planner(), searches
+        self.mirror, self.searches = Mirror(), searches
+        self.planner = Planner(self.mirror)
+        self.effort = Effort(Stop(iterations=SEARCH_ITERATIONS), float, workers=1)
         self.journal: list[tuple[events.Event, float]] = []
-        self.plans: list[Plan] = []
         self.is_up = True
         self.cut: set[str] = set()
         """The gateways whose uplinks are down."""
@@ -55,8 +50,7 @@ class World(Site):
         self.short_backlog = 1000
         """A longer one is overtaken by what a gateway says at its birth, and after."""
         self._backlogs: defaultdict[str, list[events.Reported]] = defaultdict(list)
-        self._causes: list[Cause] = []
-        self._is_planning = False
+        self._is_planning = self._is_answering = False
         self._overruns = Overruns(self.mirror, least_s=1 + 4 * lag_s)
         self._numbers = defaultdict[str, "itertools.count[int]"](lambda: itertools.count(1))
         self.shares = Shares(self.mirror, "twin")
@@ -95,10 +89,10 @@ class World(Site):
 
     def set_twin(self, is_up: bool) -> None:
         if is_up != self.is_up:
-            self.is_up, self._is_planning = is_up, False
+            self.is_up, self._is_planning, self._is_answering = is_up, False, False
             if is_up:
                 self.mirror = restore(save(self.mirror))
-                self.shares = Shares(self.mirror, "twin")
+                self.shares, self.planner = Shares(self.mirror, "twin"), type(self.planner)(self.mirror)
                 self._overruns = Overruns(self.mirror, least_s=1 + 4 * self.lag_s)
                 self.record(events.Started(self.mirror.book.last_ticket + 1, self.plant))
             for name in self.gateways:
@@ -130,7 +124,7 @@ class World(Site):
         self.shares.briefing.renew_docket()
 
     def _send_due(self, is_planned: bool = False) -> None:
-        if self.is_up and (is_planned or not (self._causes or self._is_planning)):
+        if self.is_up and (is_planned or not (self.planner.causes or self._is_answering)):
             self.shares.update(self.recipients, is_planned)
             self.shares.catch_up(self.recipients)
             self.shares.send(self.recipients.values())
@@ -196,41 +190,41 @@ class World(Site):
     def _apply(self, event: events.Event) -> None:
         if (causes := self.mirror.apply(event, self.now)) is not None:
             self.journal.append((event, self.now))
-            self._causes += causes
+            self.planner.causes += causes
 
     def _conclude(self) -> None:
-        for issue in decisions.issues(self.mirror):
+        for issue in issues(self.mirror) if self.mirror.take_release() else ():
             self._apply(issue)
-        if self._causes and not self._is_planning:
+        if (self.planner.causes or self.planner.wants_forecast) and not self._is_planning:
             self._is_planning = True
             self.after(0, self._plan, self.mirror.epoch)
         self._send_due()
 
     def _keep_watch(self) -> None:
         if self.is_up:
-            self._causes += self._overruns.late_jobs(self.now)
+            self.planner.causes += self._overruns.late_jobs(self.now)
             for event in self._overruns.overdue_repairs(self.now):
                 self._apply(event)
+            self.planner.wants_forecast |= self.planner.is_stale
             self.shares.review(self.recipients)
             self._brief()
             self._conclude()
         self.after(5 if self.now < BUSY_S else 500, self._keep_watch)
 
     def _plan(self, epoch: int) -> None:
+        """A task takes as long as a message does."""
         if self.is_up and epoch == self.mirror.epoch:
-            shop, causes, self._causes = decisions.snapshot(self.mirror, self.now), self._causes, []
-            plan = self.planner.plan(shop, self.mirror.plan, causes)
-            self.after(self.lag(), self._adopt, epoch, shop, plan, self.searches)
+            task = self.planner.next_task(self.now, self.effort if self.searches else None)
+            self._is_planning, self._is_answering = task is not None, bool(task and task.causes)
+            if task:
+                self.after(self.lag(), self._adopt, epoch, task, task.run(NEVER))
 
-    def _adopt(self, epoch: int, shop: Shop, plan: Plan, then_search: bool) -> None:
-        if not self.is_up or epoch != self.mirror.epoch:
-            return
-        self.plans.append(plan)
-        self.record(events.Planned(plan, 0.0))
-        self._causes += decisions.overtaken(self.mirror, shop)
-        self.distribute()
-        if then_search and not self._causes and (better := improve(self.planner, shop, plan, search)):
-            self.after(self.lag(), self._adopt, epoch, shop, better, False)
-        else:
-            self._is_planning = False
+    def _adopt(self, epoch: int, task: Task, outcome: Revision) -> None:
+        if self.is_up and epoch == self.mirror.epoch:
+            found, self._is_answering = self.planner.conclude(task, outcome, float), False
+            for event in found:
+                self._apply(event)
+            if task.causes or not all(isinstance(event, events.Appraised) for event in found):
+                self.distribute()
             self._conclude()
+            self.after(0, self._plan, epoch)

@@ -1,279 +1,310 @@
-"""Configures the parts of a running shop, one after another, each against the queues of those before it."""
+"""Configures a shop's jobs by ATC/PSO, each at the smallest scope that absorbs what has happened to it."""
 
-from collections.abc import Iterable, Sequence
-from itertools import chain, pairwise
 from typing import NamedTuple
 
-from smcn_twin.model.ids import WAREHOUSE
-from smcn_twin.model.itinerary import Itinerary, Use
-from smcn_twin.model.plan import (
-    BEYOND_CAPS,
-    NO_MACHINE,
-    NO_VEHICLE,
-    OWN_WAY,
-    RESERVED,
-    SCOPES,
-    Cause,
-    Plan,
-    Repair,
-    Scope,
+import numpy as np
+
+from smcn_twin.arrays import Ints
+from smcn_twin.kernel import kernel
+from smcn_twin.planning import problem as p
+from smcn_twin.planning.configure.branch import least
+from smcn_twin.planning.configure.cascade import Tree
+from smcn_twin.planning.configure.goal import NOTHING, SCORE, UNLIMITED, Goal, total_of
+from smcn_twin.planning.configure.inner_kernel import inner_kernel
+from smcn_twin.planning.configure.pose import Posed, list_sources, pose
+from smcn_twin.planning.configure.reach import Allowed, is_in_time, narrow
+from smcn_twin.planning.configure.scan import (
+    CLOSED,
+    PLANT,
+    Choices,
+    extent,
+    is_usable,
+    must_leave,
+    next_unsettled,
+    prepare,
 )
-from smcn_twin.model.plant import Limits, Step
-from smcn_twin.model.shop import Demand, Shop
-from smcn_twin.network.routes import routes_of
-from smcn_twin.planning.configure.problem import NO_LIMITS
-from smcn_twin.planning.configure.queues import Queues
-from smcn_twin.planning.configure.reach import Reach
-from smcn_twin.planning.configure.repertoire import Repertoire
-from smcn_twin.planning.configure.scopes import Focus, Group
+from smcn_twin.planning.configure.solve import choose
+from smcn_twin.planning.problem import NEVER, Interrupt, Problem, Schedule, copied
 
-Choice = tuple[list[Use], dict[str, Use]]
-"""A service for each step, and a vehicle service for each system."""
-UNLIMITED = NO_LIMITS, NO_LIMITS
+SOLVERS = "none", "atc", "atc+pso", "exact"
+NO_SOLVER, ATC, SWARM, EXACT = range(4)
+CONFIGURED, SCOPE, SOLVER = range(3)
 
-
-class Configuration(NamedTuple):
-    itineraries: list[Itinerary]
-    blocked: dict[int, str]
-    scope: Scope
-
-
-class _Offer(NamedTuple):
-    """The services that can be used for one step, or in one system."""
-
-    uses: list[Use]
-    by_name: dict[tuple[str, str] | None, Use]
-    is_online: bool
+_INTS = np.zeros(0, np.int64)
+_NOT_POSED = Posed(
+    -1,
+    Tree(np.zeros((0, 5)), _INTS, _INTS, _INTS, _INTS),
+    Goal(UNLIMITED, UNLIMITED, 0.0),
+    _INTS,
+    _INTS,
+    np.zeros(4),
+    0,
+    0,
+)
 
 
-def configure_shop(
-    shop: Shop,
-    repertoire: Repertoire,
-    previous: Plan,
-    causes: Sequence[Cause],
-    repairs: Sequence[Repair[str]],
-) -> Configuration:
-    """A machine under repair can be chosen, and its repair counts as waiting."""
-    pass_ = _Pass(shop, repertoire, previous, Focus(shop.plant, causes), repairs)
-    itineraries = [pass_.configure(demand) for demand in shop.demands if not demand.obstacle]
-    return Configuration(itineraries, pass_.awaiting | pass_.blocked, pass_.scope)
+class Configured(NamedTuple):
+    schedule: Schedule
+    """It has no times."""
+    operations: int
+    scope: int
+    """The widest that a job needed, or CLOSED."""
+    solver: int
+    example: Posed | None
+    """The first job whose limits gave the cascade work to do, or else the first that was configured."""
 
 
-class _Pass:
-    def __init__(
-        self, shop: Shop, repertoire: Repertoire, previous: Plan, focus: Focus, repairs: Sequence[Repair[str]]
-    ) -> None:
-        self._shop, self._plant, self._repertoire, self._focus = shop, shop.plant, repertoire, focus
-        self.blocked = {demand.part.ticket: demand.obstacle for demand in shop.demands if demand.obstacle}
-        self.awaiting: dict[int, str] = {}
-        """Parts that are planned to their end, but only once a machine has been repaired."""
-        self.scope = focus.scopes[0]
-        carrier_of = self._plant.carrier_of
-        self._planned: dict[tuple[int, int | str], tuple[str, str]] = {
-            **{(op.ticket, op.step): (op.vertex, op.service) for op in previous.operations},
-            **{(m.ticket, carrier_of(m.source, m.target)): (m.vehicle, m.service) for m in previous.moves},
-        }
-        self._repaired = {repair.machine for repair in repairs}
-        self._by_step: dict[Step, _Offer] = {}
-        self._by_claim: dict[tuple[Step, str | None], _Offer] = {}
-        self._by_system: dict[str, _Offer] = {}
-        self._can_move = any(use.vertex in shop.online for use in self._all_rides())
-        self._queues = Queues(repertoire)
-        self._reach = Reach(routes_of(shop.network, shop.down)) if shop.network else None
-        for repair in repairs:
-            self._queues.wait_s[repair.machine] += max(0.0, repair.end - shop.now)
-        for demand in shop.demands:
-            if demand.overrun_s:
-                self._queues.wait_s[demand.part.worker] += demand.overrun_s
-            for use in self._running(demand):
-                self._queues.wait_s[use.vertex] += max(0.0, demand.since + use.kpis.time_s - shop.now)
+def closed(problem: Problem) -> Ints:
+    return np.full(len(problem.resources), CLOSED)
 
-    def configure(self, demand: Demand) -> Itinerary:
-        part, running, can_move = demand.part, self._running(demand), self._can_move
-        place = part.leg.target if part.leg else part.place
-        steps, choose = self._steps(demand, part.step + len(running), place), self._choose
-        if self._reach and any(step.data_mb for step in demand.product.route):
-            steps, choose = self._reached(demand, steps), self._choose_chain
-        returns = can_move and (part.ticket not in self.blocked or bool(steps) or self._is_in_the_way(place))
-        limits = self._limits(demand, running) if steps else UNLIMITED
-        for scope in self._focus.scopes:
-            if choice := choose(demand, place, steps, returns, scope, limits):
-                self.scope = max(self.scope, scope, key=SCOPES.index)
-                break
-        else:
-            self.blocked[part.ticket] = BEYOND_CAPS
-            returns = can_move and self._is_in_the_way(place)
-            choice = self._choose(demand, place, [], returns, "plant", UNLIMITED) or ([], {})
-        visits, rides = choice
-        wait_s = self._queues.wait_s
-        for use in (*visits, *map(rides.__getitem__, self._carriers(place, visits, returns))):
-            wait_s[use.vertex] += use.kpis.time_s
-        return Itinerary(demand, (*running, *visits), rides, returns)
 
-    def _offer(self, uses: Iterable[Use]) -> _Offer:
-        online = self._shop.online
-        usable = [use for use in uses if use.vertex in online or use.vertex in self._repaired]
-        by_name: dict[tuple[str, str] | None, Use] = {(use.vertex, use.service): use for use in usable}
-        return _Offer(usable, by_name, any(use.vertex in online for use in usable))
+def start_choices(problem: Problem, schedule: Schedule, opened: Ints, only_affected: bool = False) -> Choices:
+    s, resources = schedule, problem.resources
+    choices = Choices(
+        s.mode.copy(),
+        s.ride.copy(),
+        copied(s.verdicts) if len(s.verdicts) else np.zeros(len(problem.jobs), p.VERDICT),
+        opened,
+        np.zeros(len(resources)),
+        np.empty(len(problem.mode_start) - 1, np.int64),
+        np.empty((len(resources), 2), np.int64),
+        bool(resources["is_online"][problem.machine[: resources[problem.warehouse]["end_ride"]]].any()),
+        bool(resources["reserved"].any()),
+        only_affected,
+    )
+    prepare(problem, choices)
+    return choices
 
-    def _unreserved(self, step: Step, claim: str | None) -> _Offer:
-        if (step, claim) not in self._by_claim:
-            reserved, uses = self._shop.reserved, self._repertoire.eligible(step)
-            self._by_claim[step, claim] = self._offer(
-                u for u in uses if reserved.get(u.vertex, claim) == claim
-            )
-        return self._by_claim[step, claim]
 
-    def _all_rides(self) -> Iterable[Use]:
-        return chain.from_iterable(self._repertoire.rides.values())
+def configure(
+    problem: Problem,
+    schedule: Schedule,
+    opened: Ints | None = None,
+    *,
+    always_swarm: bool = False,
+    only_affected: bool = False,
+    interrupt: Interrupt = NEVER,
+) -> Configured:
+    """Choose what the schedule lacks or can no longer have, and what it has on the `opened` resources."""
+    choices = start_choices(problem, schedule, closed(problem) if opened is None else opened, only_affected)
+    tally = np.array([0, CLOSED, NO_SOLVER])
+    example = _configure(problem, choices, always_swarm, tally, _NOT_POSED, interrupt.flag)
+    interrupt.check()
+    operations, scope, solver = tally.tolist()
+    found = Schedule(choices.mode, schedule.rank, choices.ride, choices.verdicts)
+    return Configured(
+        found, operations, scope, solver if operations else NO_SOLVER, example if operations else None
+    )
 
-    def _running(self, demand: Demand) -> list[Use]:
-        part = demand.part
-        if part.service is None:
-            return []
-        return [Use(part.place, part.service, self._plant.kpis_of(demand.product, part))]
 
-    def _steps(self, demand: Demand, first: int, place: str) -> list[Group]:
-        """The steps that can be planned, up to the first that cannot."""
-        groups: list[Group] = []
-        ticket = demand.part.ticket
-        for number, step in enumerate(() if demand.cancelled else demand.product.route[first:], first):
-            offer = self._by_step.get(step)
-            if offer is None:
-                offer = self._by_step[step] = self._offer(self._repertoire.eligible(step))
-            if self._shop.reserved and offer.uses:
-                offer = self._unreserved(step, demand.claim)
-                if not offer.uses:
-                    self.blocked[ticket] = RESERVED.format(number + 1, step.name)
-                    return groups
-            if not offer.is_online:
-                reason = NO_MACHINE.format(number + 1, step.name)
-                if not offer.uses:
-                    self.blocked[ticket] = reason
-                    return groups
-                self.awaiting.setdefault(ticket, f"{reason} until one is repaired")
-            if not self._can_move:
-                offer = self._offer(use for use in offer.uses if use.vertex == place)
-                if not offer.uses:
-                    self.blocked[ticket] = NO_VEHICLE
-                    return groups
-            planned = offer.by_name.get(self._planned.get((ticket, number)))
-            groups.append(Group(offer.uses, planned, None if groups else place))
-        if not self._can_move and place != WAREHOUSE:
-            self.blocked[ticket] = NO_VEHICLE
-        return groups
-
-    def _reached(self, demand: Demand, steps: list[Group]) -> list[Group]:
-        """The steps up to the first that its data cannot reach, with the machines that it can."""
-        assert self._reach is not None
-        part, route, online = demand.part, demand.product.route, self._shop.online
-        first = part.step + (part.service is not None)
-        steps, fault = self._reach.narrow(demand, first, steps)
-        if fault:
-            offers = (self._unreserved(step, demand.claim) for step in route)
-            machines = tuple(frozenset(use.vertex for use in offer.uses) for offer in offers)
-            is_own = first > 0 and all(machines) and self._reach.is_open(route, machines)
-            self.blocked[part.ticket] = fault + OWN_WAY * is_own
-        for number, group in enumerate(steps, first + 1) if self._repaired else ():
-            if online.isdisjoint(use.vertex for use in group.uses):
-                reason = f"no machine that the data can reach does step {number} until one is repaired"
-                self.awaiting.setdefault(part.ticket, reason)
-        return steps
-
-    def _ride(self, ticket: int, carrier: str, place: str) -> Group:
-        offer = self._by_system.get(carrier)
-        if offer is None:
-            own = self._offer(self._repertoire.rides.get(carrier, ()))
-            offer = self._by_system[carrier] = own if own.is_online else self._offer(self._all_rides())
-        if (
-            place in self._plant.vehicles
-            and self._plant.system_of(place) == carrier
-            and place in self._shop.online
+@kernel
+def _configure(
+    problem: Problem, choices: Choices, always_swarm: bool, tally: Ints, example: Posed, stop: Ints
+) -> Posed:
+    index, is_done, refused = np.int64(0), len(stop) == 0, np.int64(-1)
+    while not stop[0]:
+        index = next_unsettled(problem, choices, index, is_done)
+        if index == len(problem.pressing):
+            break
+        job, is_done = problem.pressing[index], True
+        posed = _configure_job(problem, choices, job, always_swarm, tally, refused)
+        if posed.configured and (
+            example.job < 0 or choices.verdicts[job].bound > 0 == choices.verdicts[example.job].bound
         ):
-            # A part stranded on a vehicle that has been repaired leaves on that vehicle.
-            offer = self._offer([use for use in offer.uses if use.vertex == place] or offer.uses)
-        return Group(offer.uses, offer.by_name.get(self._planned.get((ticket, carrier))))
+            example = posed
+        if choices.verdicts[job].hold == p.BEYOND_CAPS:
+            refused = job
+    return example
 
-    def _is_in_the_way(self, place: str) -> bool:
-        """Whether a blocked part takes up a slot that others could use."""
-        if place not in self._shop.online and place not in self._repaired:
-            return False
-        vertex = self._plant.vertices[place]
-        return vertex.buffer is not None or vertex.kind == "vehicle"
 
-    def _carriers(self, place: str, visits: Sequence[Use], returns: bool) -> list[str]:
-        """The systems whose vehicles the part needs: one for each move."""
-        stops = [place, *[use.vertex for use in visits], *([WAREHOUSE] if returns else [])]
-        return [self._plant.carrier_of(a, b) for a, b in pairwise(stops) if a != b]
+@inner_kernel
+def allowed_modes(problem: Problem, job: int, last: int, can_move: bool) -> Allowed:
+    first, start, widest = problem.job_start[job] + problem.jobs[job].done, problem.mode_start, 0
+    for step in problem.step[first:last]:
+        widest = max(widest, start[step + 1] - start[step])
+    allowed = np.zeros((last - first, widest), np.bool_)
+    for row, step in enumerate(problem.step[first:last]):
+        for column, machine in enumerate(problem.machine[start[step] : start[step + 1]]):
+            is_in_reach = can_move or problem.in_sequence or machine == problem.origin[job]
+            allowed[row, column] = is_in_reach and is_usable(problem, machine, problem.jobs[job].claim)
+    return allowed
 
-    def _limits(self, demand: Demand, running: Sequence[Use]) -> tuple[Limits, Limits]:
-        """The caps and targets, less what its steps have used."""
-        caps, targets = demand.product.caps or self._plant.caps, demand.product.targets or self._plant.targets
-        used = [demand.spent, *[use.kpis for use in running]]
-        return caps.less(*used), targets.less(*used)
 
-    def _kept(
-        self, ticket: int, place: str, steps: list[Group], returns: bool, scope: Scope
-    ) -> Choice | None:
-        """The planned choice, if the scope touches none of it, as is so for most parts."""
-        covers = self._focus.covers
-        visits = [use for _, use, _ in steps if use and not covers(use.vertex, scope)]
-        if len(visits) < len(steps):
-            return None
-        rides = {}
-        for carrier in set(self._carriers(place, visits, returns)):
-            use = self._ride(ticket, carrier, place).planned
-            if use is None or covers(use.vertex, scope):
-                return None
-            rides[carrier] = use
-        return visits, rides
+@inner_kernel
+def _configure_job(
+    problem: Problem, choices: Choices, job: int, always_swarm: bool, tally: Ints, refused: int
+) -> Posed:
+    """`refused` is the last job that was beyond its caps. As queues only grow, so is any later one like it."""
+    verdict, start = choices.verdicts[job], problem.job_start[job]
+    first = start + problem.jobs[job].done
+    last, verdict.hold, verdict.step = extent(problem, choices, job)
+    allowed = allowed_modes(problem, job, last, choices.can_move)
+    reached = narrow(problem, job, allowed)
+    if reached < len(allowed):
+        verdict.hold, verdict.step = p.NO_PATH, first + reached - start
+        allowed = allowed[: reached * (problem.jobs[job].state != p.UNRELEASED)]
+    for row in range(len(allowed) if len(problem.links.data) and verdict.hold == p.NONE else 0):
+        is_served = False
+        for column in range(allowed.shape[1]):
+            mode = problem.mode_start[problem.step[first + row]] + column
+            is_served |= allowed[row, column] and problem.resources[problem.machine[mode]].is_online
+        if not is_served and verdict.hold == p.NONE:
+            verdict.hold, verdict.step = p.REPAIR_ON_PATH, first + row - start
+    if refused >= 0 and len(allowed) and _are_alike(problem, job, refused):
+        choices.verdicts[job], allowed = choices.verdicts[refused], allowed[:0]
+    level, pays = np.int64(0), job < 0
+    while True:
+        moves = must_leave(problem, choices, job, first + len(allowed), verdict.hold)
+        posed, rows = _solve(problem, choices, job, allowed.copy(), moves, level, pays, always_swarm, tally)
+        if len(rows) == len(posed.systems):
+            break
+        lacks_service = False
+        for group in range(len(posed.systems)):
+            lacks_service |= posed.tree.group_start[group] == posed.tree.group_start[group + 1]
+        if level == PLANT and (pays or lacks_service):
+            _name_cap(problem, posed, verdict)
+            allowed, level, pays = allowed[:0], 0, False
+        else:
+            level, pays = level + (pays or lacks_service or level == 0), pays or not lacks_service
+    tally[CONFIGURED], tally[SCOPE] = tally[CONFIGURED] + posed.configured, max(tally[SCOPE], posed.scope)
+    place, steps = problem.origin[job], len(allowed)
+    for index, op in enumerate(range(first, problem.job_start[job + 1] + 1)):
+        if not problem.in_sequence:
+            choices.ride[op + job] = -1
+            for group in range(steps, len(rows) if index <= steps else 0):
+                if posed.systems[group] == problem.resources[place].system and place != problem.warehouse:
+                    choices.ride[op + job] = posed.modes[rows[group]]
+        if op < problem.job_start[job + 1]:
+            choices.mode[op] = posed.modes[rows[index]] if index < steps else -1
+            place = problem.machine[choices.mode[op]]
+    return posed
 
-    def _choose_chain(
-        self,
-        demand: Demand,
-        place: str,
-        steps: list[Group],
-        returns: bool,
-        scope: Scope,
-        limits: Sequence[Limits],
-    ) -> Choice | None:
-        """Steps are chosen apart. Where the data cannot follow, the steps from there are chosen anew."""
-        assert self._reach is not None
-        first = demand.part.step + (demand.part.service is not None)
-        while choice := self._choose(demand, place, steps, returns, scope, limits):
-            broken = self._reach.first_break(demand.product.route[first:], choice[0])
-            if broken is None:
-                break
-            kept = [Group([use], use) for use in choice[0][:broken]]
-            steps = self._reach.narrow(demand, first, kept + steps[broken:]).groups
-        return choice
 
-    def _choose(
-        self,
-        demand: Demand,
-        place: str,
-        steps: list[Group],
-        returns: bool,
-        scope: Scope,
-        limits: Sequence[Limits],
-    ) -> Choice | None:
-        """Solve within one scope. None means that the scope cannot absorb the event."""
-        narrow, ticket = self._focus.narrow, demand.part.ticket
-        if limits[0] == NO_LIMITS and (kept := self._kept(ticket, place, steps, returns, scope)):
-            return kept
-        steps = [narrow(group, scope) for group in steps]
-        if not all(group.uses for group in steps):
-            return None
-        guess = [group.planned or group.uses[0] for group in steps]
-        carriers = dict.fromkeys(self._carriers(place, guess, returns))
-        rides = [narrow(self._ride(ticket, carrier, place), scope) for carrier in carriers]
-        behind = [kpis for carrier, kpis in demand.rode.items() if carrier not in carriers]
-        caps, targets = (each.less(*behind) for each in limits)
-        chosen = self._queues.choose(steps + rides, caps, targets, must_prove=scope == "plant")
-        if chosen is None:
-            return None
-        visits = chosen[: len(steps)]
-        if visits == guess or carriers.keys() == set(self._carriers(place, visits, returns)):
-            return visits, dict(zip(carriers, chosen[len(steps) :], strict=True))
-        # A process that several systems perform has led the part through other systems than we guessed.
-        return self._choose(demand, place, [Group([use], use) for use in visits], returns, scope, limits)
+@inner_kernel
+def _are_alike(problem: Problem, job: int, other: int) -> bool:
+    a, b = problem.jobs[job], problem.jobs[other]
+    return bool(
+        (a.product, a.claim, a.state, a.done) == (b.product, b.claim, b.state, 0)
+        and b.done == 0
+        and problem.origin[job] == problem.origin[other] == problem.warehouse
+    )
+
+
+@inner_kernel
+def _solve(
+    problem: Problem,
+    choices: Choices,
+    job: int,
+    allowed: Allowed,
+    moves: bool,
+    level: int,
+    pays: bool,
+    always_swarm: bool,
+    tally: Ints,
+) -> tuple[Posed, Ints]:
+    """The tree within one scope, and a row for each group. There are no rows if the scope cannot absorb it."""
+    first, steps = problem.job_start[job] + problem.jobs[job].done, len(allowed)
+    guess, sources = np.empty(steps, np.int64), np.empty(steps + 1, np.int64)
+    for row in range(steps):
+        mode = choices.mode[first + row]
+        low = problem.mode_start[problem.step[first + row]]
+        guess[row] = problem.machine[mode if mode >= 0 else low + allowed[row].argmax()]
+    while True:
+        posed = pose(problem, choices, job, allowed, guess, moves, level, pays)
+        rows = _choose(posed, pays and level == PLANT, always_swarm, tally, choices.verdicts[job])
+        if len(rows) < len(posed.systems):
+            return posed, rows
+        # Steps are chosen apart. Where the data cannot follow, or the job passes through other systems than
+        # we guessed, the steps up to there are kept and the rest is chosen again.
+        kept = 0
+        for row in range(steps):
+            guess[row] = posed.tree.vertex[rows[row]]
+            if (
+                row
+                and not kept
+                and not is_in_time(problem, problem.step[first + row - 1], guess[row - 1], guess[row])
+            ):
+                kept = row
+        count = list_sources(problem, job, guess, sources) if moves else 0
+        is_as_guessed = count == len(rows) - steps
+        for index in range(count * is_as_guessed):
+            is_as_guessed &= problem.resources[sources[index]].system == posed.systems[steps + index]
+        if is_as_guessed and not kept:
+            return posed, rows
+        for row in range(kept if kept else steps):
+            for column in range(allowed.shape[1]):
+                allowed[row, column] = (
+                    problem.mode_start[problem.step[first + row]] + column == posed.modes[rows[row]]
+                )
+        narrow(problem, job, allowed)
+
+
+@inner_kernel
+def _choose(posed: Posed, must_prove: bool, always_swarm: bool, tally: Ints, verdict: np.record) -> Ints:
+    """No rows if a group is empty or the caps are not met. With `must_prove`, an exact search has to say so."""
+    tree, goal, free = posed.tree, posed.goal, posed.tree.group_start[:-1].copy()
+    for group in range(len(free)):
+        if tree.group_start[group] == tree.group_start[group + 1]:
+            return free[:0]
+        for row in range(tree.group_start[group], tree.group_start[group + 1]):
+            if tree.table[row, SCORE] < tree.table[free[group], SCORE]:
+                free[group] = row
+    total, bound = total_of(NOTHING, tree.table, free), 0
+    for k in range(4):
+        bound |= (total[k] > min(goal.caps[k], goal.targets[k])) << k
+        if total[k] > goal.caps[k] and _floor(tree, k) > goal.caps[k]:
+            return free[:0]
+    if not posed.configured:
+        return free
+    rows, swarmed = choose(tree, goal, always_swarm, posed.job)
+    total, solver = total_of(NOTHING, tree.table, rows), SWARM if swarmed else ATC
+    if (
+        max(
+            total[0] - goal.caps[0], total[1] - goal.caps[1], total[2] - goal.caps[2], total[3] - goal.caps[3]
+        )
+        > 0
+    ):
+        if not must_prove:
+            return free[:0]
+        score, rows, _ = least(tree, goal.caps, np.int64(SCORE))
+        if score == np.inf:
+            return free[:0]
+        solver = EXACT
+    verdict.bound, tally[SOLVER] = bound, max(tally[SOLVER], solver)
+    return rows
+
+
+@inner_kernel
+def _floor(tree: Tree, k: int) -> float:
+    """The least total of one KPI, whatever becomes of the others."""
+    total = 0.0
+    for group in range(len(tree.members)):
+        lowest = np.inf
+        for row in range(tree.group_start[group], tree.group_start[group + 1]):
+            lowest = min(lowest, tree.table[row, k])
+        total += lowest
+    return total
+
+
+@inner_kernel
+def _name_cap(problem: Problem, posed: Posed, verdict: np.record) -> None:
+    """Find a cap that cannot be met, alone or else beside those before it, and the least value within reach."""
+    tree, caps = posed.tree, posed.goal.caps
+    verdict.hold, verdict.cap = p.BEYOND_CAPS, -1
+    for is_joint in (False, True):
+        for k in range(4):
+            held = (
+                caps[0] if k > 0 else np.inf,
+                caps[1] if k > 1 else np.inf,
+                caps[2] if k > 2 else np.inf,
+                np.inf,
+            )
+            value, is_proved = _floor(tree, k), True
+            if is_joint and caps[k] < np.inf:
+                value, _, is_proved = least(tree, held, k)
+            if is_proved and caps[k] < value < np.inf:
+                verdict.cap, verdict.is_joint = k, is_joint
+                verdict.least = (
+                    value * problem.scale[2, k] + len(tree.members) * problem.scale[1, k] + posed.behind[k]
+                )
+                return

@@ -1,45 +1,30 @@
-"""The three answers to a failure, each with the order in which to repair the machines."""
+"""The three answers to a failure in a schedule that was made ahead of time."""
 
-from collections.abc import Callable, Mapping
-from math import ceil, inf, log2
-from random import Random
-from typing import Literal, NamedTuple
+from collections.abc import Mapping
+from typing import Literal
 
-from msgspec import Struct
+import numpy as np
 from msgspec.structs import replace
 
-from smcn_twin.arrays import Ints
-from smcn_twin.model.plan import Repair
-from smcn_twin.planning.recover.remainder import Remainder, StrandedError
-from smcn_twin.planning.recover.settle import sequence_of, settle
-from smcn_twin.planning.schedule.decode import routes_of, schedule_of
-from smcn_twin.planning.schedule.problem import Problem, Schedule, Stop
-from smcn_twin.planning.schedule.resilience import repair_plans
-from smcn_twin.planning.schedule.solve import solve
+from smcn_twin.errors import InfeasibleError
+from smcn_twin.planning import problem as p
+from smcn_twin.planning.configure.live import closed, configure
+from smcn_twin.planning.configure.scan import CELL
+from smcn_twin.planning.problem import Problem, Schedule, copied
+from smcn_twin.planning.recover.improve import Candidate, Effort, candidate, checked, improve
+from smcn_twin.planning.recover.repairs import Outage, repair_orders, with_repairs
+from smcn_twin.planning.schedule.open_work import sequence_of
+from smcn_twin.planning.schedule.ranks import resequenced
 
 Strategy = Literal["dual", "repair", "reschedule"]
 
-SEARCH_SHARE_RANGE = (0.2, 0.6)
-SEARCH_SHARE_FOR_OPERATION = 0.01
-"""Of a candidate's time. The rest goes to moving fewer operations, the harder task in a small shop."""
-CANDIDATE_S = 0.008
-CANDIDATE_S_FOR_OPERATION = 0.0001
-CANDIDATE_ITERATIONS = 100
-"""A limit takes only as many repair orders into the search as can have this much of it."""
 
+class StrandedError(InfeasibleError):
+    """An operation, counted from 0 over all jobs, is left without a machine."""
 
-class Outcome(Struct, frozen=True, eq=False):
-    schedule: Schedule
-    repairs: list[Repair[int]]
-    moved: int
-
-
-class _Candidate(NamedTuple):
-    """One order of repairs, the remainder as it leaves it, and the best plan found for that so far."""
-
-    repairs: list[Repair[int]]
-    problem: Problem
-    schedule: Schedule | None
+    def __init__(self, op: int, best: Candidate) -> None:
+        super().__init__(op)
+        self.op, self.best = op, best
 
 
 def recover(
@@ -49,91 +34,91 @@ def recover(
     failures: Mapping[int, float | None],
     crews: int | None,
     strategy: Strategy,
-    stop: Stop,
-    *,
-    clock: Callable[[], float],
-    seed: int = 0,
-    workers: int | None = None,
-) -> Outcome:
+    effort: Effort,
+) -> Candidate:
     """`failures` has each machine's repair time, or None for never. Raises StrandedError.
 
-    `repair` keeps every operation's machine and turn, `reschedule` repairs nothing, and `dual` does both.
+    `repair` keeps every operation's machine and turn, `reschedule` repairs nothing, and `dual` does both. The
+    schedule that it returns is of the whole problem, with the work that was done before the failure.
     """
-    deadline = None if stop.seconds is None else clock() + stop.seconds
-    repairing = strategy != "reschedule" and crews != 0
-    times = {machine: time for machine, time in failures.items() if repairing and time is not None}
-    rest = Remainder(problem, before, at, failures.keys(), failures.keys() - times.keys())
-    if strategy == "repair" and (rest.planned.option < 0).any():
-        raise StrandedError(int(rest.operations[rest.planned.option.argmin()]))
-
-    plans = list(repair_plans(times, crews, at))
-    if not len(rest.operations):
-        return Outcome(before, plans[0], 0)
-    sequence = sequence_of(rest.problem, rest.planned)
-    candidates = sorted((_waiting(rest, sequence, plan) for plan in plans), key=lambda one: _rank(rest, one))
-    if stop.seconds is not None:
-        each_s = CANDIDATE_S + CANDIDATE_S_FOR_OPERATION * len(sequence)
-        del candidates[max(2, int(stop.seconds / each_s)) :]
-    if stop.iterations is not None:
-        del candidates[max(2, stop.iterations // CANDIDATE_ITERATIONS) :]
-    # Each round gives an equal share of the limit to the better half of the repair orders, down to one.
-    rounds = 0 if strategy == "repair" else 1 + ceil(log2(len(candidates)))
-    random = Random(seed)
-    for rounds_left in range(rounds, 0, -1):
-        for index, candidate in enumerate(candidates):
-            seconds = iterations = None
-            if deadline is not None:
-                share = 1 / (len(candidates) * rounds_left - index)
-                seconds = max(0.0, deadline - clock()) * share
-            if stop.iterations is not None:
-                iterations = max(1, stop.iterations // (rounds * len(candidates)))
-            if seconds != 0 or all(one.schedule is None for one in candidates):
-                limit = Stop(seconds, iterations)
-                candidates[index] = _improved(rest, candidate, limit, clock, random.getrandbits(32), workers)
-        candidates.sort(key=lambda one: _rank(rest, one))
-        del candidates[ceil(len(candidates) / 2) :]
-    best = candidates[0]
-    assert best.schedule is not None
-    return Outcome(rest.joined(best.schedule), best.repairs, int(_rank(rest, best)[2]))
-
-
-def _waiting(rest: Remainder, sequence: Ints, repairs: list[Repair[int]]) -> _Candidate:
-    """The old plan, delayed by these repairs. There is none if it uses a lost machine."""
-    available = rest.problem.available.copy()
-    for repair in repairs:
-        available[repair.machine] = max(available[repair.machine], repair.end)
-    problem = replace(rest.problem, available=available)
-    if (rest.planned.option < 0).any():
-        return _Candidate(repairs, problem, None)
-    return _Candidate(repairs, problem, schedule_of(routes_of(problem), sequence, rest.planned.option))
+    rest = advanced(problem, before, at, list(failures))
+    ops = sequence_of(problem, before)
+    start = resequenced(problem, before, ops, np.arange(len(ops), dtype=np.float64))
+    outages = {name: Outage(s) for name, s in failures.items() if s is not None and strategy != "reschedule"}
+    orders = list(repair_orders(outages, crews, at))
+    starts = [(start, closed(rest))]
+    if strategy != "repair" and not problem.in_sequence:
+        # Configuration moves the work that would wait too long, or all that it can do without a repair.
+        in_cell = np.isin(rest.resources["cell"], rest.resources["cell"][list(failures)])
+        starts += [
+            (start, np.where(in_cell, CELL, closed(rest))),
+            (configure(with_repairs(rest, ()), start).schedule, closed(rest)),
+        ]
+    candidates = [
+        min(
+            (candidate(rest, each, before, repairs, opened) for each, opened in starts),
+            key=lambda one: one.merit,
+        )
+        for repairs in orders
+    ]
+    best = min(candidates, key=lambda one: one.merit)
+    if best.merit.blocked or (strategy == "repair" and best.merit.moved):
+        is_lost = best.problem.available[problem.machine[before.mode]] == np.inf
+        is_lost &= (strategy == "repair") | (best.schedule.mode < 0)
+        verdicts = best.schedule.verdicts
+        is_lost &= (strategy == "repair") | (
+            np.arange(len(ops)) == (problem.job_start[:-1] + verdicts["step"])[problem.job]
+        )
+        culprits = np.flatnonzero(rest.is_open & (is_lost if is_lost.any() else best.schedule.mode < 0))
+        raise StrandedError(int(culprits[0]) if len(culprits) else 0, best)
+    if strategy != "repair":
+        best = improve(candidates, before, effort, moves_least=True)
+    after, begun = checked(best).schedule, ~rest.is_open
+    whole = replace(
+        after,
+        start=np.where(begun, before.start, after.start),
+        end=np.where(begun, before.end, after.end),
+        trips=np.concatenate([before.trips[before.trips["start"] < at], after.trips]).astype(p.TRIP),
+    )
+    return best._replace(schedule=whole)
 
 
-def _improved(
-    rest: Remainder,
-    candidate: _Candidate,
-    stop: Stop,
-    clock: Callable[[], float],
-    seed: int,
-    workers: int | None,
-) -> _Candidate:
-    started = clock()
-    least, most = SEARCH_SHARE_RANGE
-    share = min(max(least, len(rest.operations) * SEARCH_SHARE_FOR_OPERATION), most)
-    search = stop if stop.seconds is None else replace(stop, seconds=stop.seconds * share)
-    warm = candidate.schedule or rest.planned
-    found = solve(candidate.problem, search, clock=clock, seed=seed, warm=warm, workers=workers)
-    best = min(candidate, candidate._replace(schedule=found), key=lambda one: _rank(rest, one))
-    if stop.seconds is not None:
-        stop = replace(stop, seconds=stop.seconds - (clock() - started))
-    settled = settle(best.problem, best.schedule or found, rest.home, rest.floor, stop, seed, clock)
-    return best._replace(schedule=settled)
+def advanced(problem: Problem, schedule: Schedule, at: float, failed: list[int]) -> Problem:
+    """The problem at a time in its schedule, when some machines fail.
 
-
-def _rank(rest: Remainder, candidate: _Candidate) -> tuple[float, float, float]:
-    """Lower is better: the goal, then the number of moved operations."""
-    problem, schedule = candidate.problem, candidate.schedule
-    if schedule is None:
-        return inf, inf, inf
-    tardiness = schedule.tardiness if problem.goal == "tardiness" else 0.0
-    moved = int((problem.machine[schedule.option] != rest.home).sum())
-    return round(tardiness, 6), round(max(schedule.makespan, rest.floor), 6), moved
+    Work in progress on those starts again, other work that has begun goes on, and work due at exactly that
+    time has not begun. A vehicle finishes the trip that it is on.
+    """
+    jobs, resources, ridden = copied(problem.jobs), copied(problem.resources), copied(problem.ridden)
+    origin, release = problem.origin.copy(), problem.release.copy()
+    # Rounding in a start or an end must not decide whether work has begun, or is over.
+    margin, machine = 1e-9 + 1e-14 * at, problem.machine[schedule.mode]
+    is_begun = (schedule.start < at - margin) & ~(np.isin(machine, failed) & (schedule.end > at + margin))
+    ops = np.flatnonzero(is_begun)
+    job = problem.job[ops]
+    jobs["done"], origin[job], release[job] = (
+        np.bincount(job, minlength=len(jobs)),
+        machine[ops],
+        schedule.end[ops],
+    )
+    np.add.at(jobs["spent"], job, problem.modes["kpis"][schedule.mode[ops]])
+    jobs["state"][job[schedule.end[ops] > at + margin]] = p.RUNNING
+    for trip in schedule.trips[schedule.trips["start"] < at]:
+        facts, vehicle = jobs[trip.job], problem.machine[trip.ride]
+        resources["parked"][vehicle] = trip.target
+        system = resources["system"][trip.target if trip.source == problem.warehouse else trip.source]
+        rows = ridden[problem.job_start[trip.job] : problem.job_start[trip.job + 1]]
+        rows[np.argmax((rows["system"] == system) | (rows["system"] < 0))] = (
+            system,
+            problem.modes[trip.ride].kpis,
+        )
+        if trip.op == problem.job_start[trip.job] + facts.done:
+            origin[trip.job], release[trip.job] = trip.target, trip.end
+            if trip.end > at:
+                facts.state, facts.vehicle, facts.loaded = p.CARRIED, vehicle, trip.loaded
+                if trip.loaded > at:
+                    facts.state, facts.source = p.CLAIMED, trip.source
+    resources["is_online"][failed] = False
+    return problem._replace(
+        jobs=jobs, resources=resources, ridden=ridden, origin=origin, release=release, now=float(at)
+    )

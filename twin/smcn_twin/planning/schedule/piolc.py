@@ -3,7 +3,7 @@
 The paper leaves several things open. They are read here as follows.
 
 - A position is two vectors of numbers from 0 to 1. Sorting the first gives the paper's sequence of job
-  numbers, and the second, scaled to an operation's options, gives its machine.
+  numbers, and the second, scaled to an operation's modes, gives its machine.
 - Equation 13 would give a vector where equation 14 needs a number, so f is a pigeon's share of all fitness.
   Fitness is one over the cost.
 - R (equation 16) is the share of its velocity that a pigeon keeps, since the paper calls it inertia. The
@@ -28,8 +28,9 @@ from numpy.typing import NDArray
 
 from smcn_twin.arrays import Floats, Ints
 from smcn_twin.kernel import kernel
-from smcn_twin.planning.schedule.decode import Routes, decode, routes_of, schedule_of
-from smcn_twin.planning.schedule.problem import Problem, Schedule, Stop
+from smcn_twin.planning.problem import Problem, Schedule, Stop
+from smcn_twin.planning.rules import Times, times_for
+from smcn_twin.planning.timing import run_in_sequence, timed_in_order
 
 PIGEONS = 100
 GENERATIONS = 1000
@@ -58,8 +59,8 @@ def solve_piolc(problem: Problem, stop: Stop, seed: int, clock: Callable[[], flo
     if stop.seconds is None and stop.iterations is None:
         raise ValueError("a search needs a limit in seconds or in iterations")
     deadline = inf if stop.seconds is None else clock() + stop.seconds
-    routes = routes_of(problem)
-    operations = len(routes.job)
+    times = times_for(problem)
+    operations = len(problem.job)
     random = np.random.default_rng(seed)
     position, velocity = np.zeros((2, PIGEONS, 2 * operations), np.float32)
     flock = _Flock(position, velocity, np.ones(PIGEONS), position[0].copy(), np.full(2, inf))
@@ -79,12 +80,12 @@ def solve_piolc(problem: Problem, stop: Stop, seed: int, clock: Callable[[], flo
         for first in range(0, len(pigeons), batch):
             some, draw = slice(first, first + batch), int(random.integers(2**32))
             _fly(flock, pigeons[some], target, pull[some], inertia, crossover, generation == 0, draw)
-            _judge(routes, flock, pigeons[some])
+            _judge(problem, times, flock, pigeons[some])
             if late := stop.seconds is not None and clock() >= deadline:
                 break
         if late or (stop.iterations is not None and iteration >= stop.iterations):
             break
-    return schedule_of(routes, *_read(routes, flock.best), iteration)
+    return timed_in_order(problem, *_read(problem, flock.best), iteration)
 
 
 @kernel
@@ -119,14 +120,12 @@ def _fly(
 
 
 @kernel
-def _judge(routes: Routes, flock: _Flock, pigeons: Ints) -> None:
+def _judge(problem: Problem, times: Times, flock: _Flock, pigeons: Ints) -> None:
     """Set the fitness of `pigeons`, and keep the best position."""
-    start, finish = np.empty(len(routes.job)), np.empty(len(routes.release))
-    free = np.empty(len(routes.available))
     for pigeon in pigeons:
-        sequence, option = _read(routes, flock.position[pigeon])
-        makespan, tardiness = decode(routes, sequence, option, start, finish, free)
-        tardiness *= routes.by_tardiness
+        sequence, mode = _read(problem, flock.position[pigeon])
+        tardiness, makespan = run_in_sequence(problem, times, sequence, mode)
+        tardiness *= problem.by_tardiness
         flock.fitness[pigeon] = 1.0 / max(tardiness + makespan, 1e-9)
         if (tardiness, makespan) <= (flock.best_cost[0], flock.best_cost[1]):
             flock.best_cost[0], flock.best_cost[1] = tardiness, makespan
@@ -135,18 +134,18 @@ def _judge(routes: Routes, flock: _Flock, pigeons: Ints) -> None:
 
 
 @kernel
-def _read(routes: Routes, position: Keys) -> tuple[Ints, Ints]:
-    """The sequence and the options that a position stands for."""
-    operations = len(routes.job)
-    sequence, option = np.argsort(position[:operations], kind="mergesort"), np.empty(operations, np.int64)
-    following = routes.job_start.copy()
+def _read(problem: Problem, position: Keys) -> tuple[Ints, Ints]:
+    """The sequence and the modes that a position stands for."""
+    operations = len(problem.job)
+    sequence, mode = np.argsort(position[:operations], kind="mergesort"), np.empty(operations, np.int64)
+    following = problem.job_start.copy()
     for index in range(operations):
-        job = routes.job[sequence[index]]
+        job = problem.job[sequence[index]]
         sequence[index] = following[job]
         following[job] += 1
         first, choices = (
-            routes.option_start[index],
-            routes.option_start[index + 1] - routes.option_start[index],
+            problem.mode_start[index],
+            problem.mode_start[index + 1] - problem.mode_start[index],
         )
-        option[index] = first + min(int(position[operations + index] * choices), choices - 1)
-    return sequence, option
+        mode[index] = first + min(int(position[operations + index] * choices), choices - 1)
+    return sequence, mode

@@ -1,6 +1,5 @@
 """The way in to the schedulers."""
 
-import threading
 from collections.abc import Callable
 from itertools import chain
 from math import inf
@@ -9,8 +8,8 @@ import numpy as np
 
 from smcn_twin.chance import dice_of
 from smcn_twin.cores import cores
+from smcn_twin.planning.problem import NEVER, Interrupt, Problem, Schedule, Solver, Stop, job_shop
 from smcn_twin.planning.schedule.piolc import solve_piolc
-from smcn_twin.planning.schedule.problem import Problem, Schedule, Solver, Stop
 from smcn_twin.planning.schedule.search.bound import lower_bound
 from smcn_twin.planning.schedule.search.construct import ANEW
 from smcn_twin.planning.schedule.search.first import first_plans
@@ -18,6 +17,7 @@ from smcn_twin.planning.schedule.search.graph import Plan, Shop, shop_of
 from smcn_twin.planning.schedule.search.race import race
 from smcn_twin.planning.schedule.search.timing import beats, cost_of, meets
 from smcn_twin.planning.schedule.search.walker import Walker
+from smcn_twin.planning.timing import timed_in_order
 
 REPEATABLE_WORKERS = 2
 """The default under an iteration limit, whose result must not depend on the computer."""
@@ -32,25 +32,25 @@ def solve(
     warm: Schedule | None = None,
     solver: Solver = "tabu",
     workers: int | None = None,
-    interrupt: threading.Event | None = None,
+    interrupt: Interrupt = NEVER,
 ) -> Schedule:
     """The best plan found before `stop` or `interrupt`. It returns sooner once a plan is proved optimal.
 
     `clock` gives seconds. An iteration is a move of each worker, and with none the result is a first plan.
-    The starts of `warm` only give an order, and an option of -1 has an operation placed anew. The result is
+    The starts of `warm` only give an order, and a mode of -1 has an operation placed anew. The result is
     the warm plan, started as early as its order allows, unless another is better.
     """
     deadline = inf if stop.seconds is None else clock() + stop.seconds
 
     def is_over() -> bool:
-        return (interrupt is not None and interrupt.is_set()) or (deadline < inf and clock() >= deadline)
+        return interrupt.is_set() or (deadline < inf and clock() >= deadline)
 
-    if stop == Stop() and interrupt is None:
+    if stop == Stop() and interrupt is NEVER:
         raise ValueError("a search needs a limit in seconds or in iterations, or an interrupt")
     if warm is not None:
         _check_warm(problem, warm)
     if not len(problem.release):
-        return Schedule(np.zeros(0, np.int64), np.zeros(0), 0.0, 0.0)
+        return Schedule(np.zeros(0, np.int64), np.zeros(0))
     shop = shop_of(problem)
     if solver == "piolc":
         return _fly(problem, shop, stop, seed, warm, is_over)
@@ -65,27 +65,25 @@ def solve(
             workers = workers or (cores() if stop.iterations is None else REPEATABLE_WORKERS)
             walkers = [Walker(problem, shop, plan, bound, dice_of(seed, index)) for index in range(workers)]
             plan, iterations = race(walkers, stop.iterations, is_over)
-    return _schedule(problem, shop, plan, iterations)
+    return _schedule(problem, plan, iterations)
 
 
 def warm_up(solver: Solver = "tabu") -> None:
     """Load the kernels, or compile them the first time, on three jobs that are late whatever is done."""
     steps, zeros, ones = np.arange(4), np.zeros(3, np.int64), np.ones(3)
-    problem = Problem(steps, steps, zeros, ones, np.zeros(1), 0 * ones, ones, ones, zeros, goal="tardiness")
-    warm = Schedule(steps[:3], ones, 0.0, 0.0)
+    problem = job_shop(steps, steps, zeros, ones, np.zeros(1), 0 * ones, ones, ones, zeros, goal="tardiness")
+    warm = Schedule(steps[:3], ones, start=ones)
     solve(problem, Stop(iterations=100), clock=float, warm=warm, solver=solver, workers=1)
 
 
 def _check_warm(problem: Problem, warm: Schedule) -> None:
     """The kernels do not check their indices."""
-    first, beyond = problem.option_start[:-1], problem.option_start[1:]
-    if not len(warm.option) == len(warm.start) == len(first):
-        raise ValueError(f"a warm start needs an option and a start for each of {len(first)} operations")
-    usable = (first <= warm.option) & (warm.option < beyond) & np.isfinite(warm.start)
-    if len(wrong := np.flatnonzero(~usable & (warm.option != ANEW))):
-        raise ValueError(
-            f"the warm start of operation {wrong[0]} needs one of its options and a finite start"
-        )
+    first, beyond = problem.mode_start[:-1], problem.mode_start[1:]
+    if not len(warm.mode) == len(warm.start) == len(first):
+        raise ValueError(f"a warm start needs a mode and a start for each of {len(first)} operations")
+    usable = (first <= warm.mode) & (warm.mode < beyond) & np.isfinite(warm.start)
+    if len(wrong := np.flatnonzero(~usable & (warm.mode != ANEW))):
+        raise ValueError(f"the warm start of operation {wrong[0]} needs one of its modes and a finite start")
 
 
 def _fly(
@@ -98,11 +96,8 @@ def _fly(
         return found
     plan = next(first_plans(problem, shop, warm))
     cost = (found.tardiness if problem.goal == "tardiness" else 0.0), found.makespan
-    return found if beats(cost, cost_of(shop, plan)) else _schedule(problem, shop, plan, found.iterations)
+    return found if beats(cost, cost_of(shop, plan)) else _schedule(problem, plan, found.iterations)
 
 
-def _schedule(problem: Problem, shop: Shop, plan: Plan, iterations: int) -> Schedule:
-    home = plan.nodes["end"][shop.last] + plan.nodes["outbound"][shop.last]
-    tardiness = float((problem.weight * np.maximum(home - problem.due, 0)).sum())
-    option = plan.nodes["option"][: len(plan.order)].astype(np.int64)
-    return Schedule(option, plan.starts(), float(home.max()), tardiness, iterations)
+def _schedule(problem: Problem, plan: Plan, iterations: int) -> Schedule:
+    return timed_in_order(problem, plan.order, plan.nodes["mode"][: len(plan.order)], iterations)

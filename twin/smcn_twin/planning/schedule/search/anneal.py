@@ -7,8 +7,8 @@ import numpy as np
 from smcn_twin.arrays import Ints
 from smcn_twin.bare import bare_kernel
 from smcn_twin.chance import Dice, uniform
-from smcn_twin.planning.schedule.search.agenda import Agenda, Floor, copy_agenda, run_agenda
-from smcn_twin.planning.schedule.search.graph import Shop
+from smcn_twin.planning.problem import Problem
+from smcn_twin.planning.schedule.search.agenda import Agenda, copy_agenda, run_agenda
 from smcn_twin.planning.schedule.search.timing import Cost, beats, meets
 from smcn_twin.planning.schedule.search.trials import propose
 
@@ -25,8 +25,7 @@ class Cooling(NamedTuple):
 
 @bare_kernel
 def anneal(
-    shop: Shop,
-    floor: Floor,
+    problem: Problem,
     best: Agenda,
     present: Agenda,
     trial: Agenda,
@@ -39,18 +38,18 @@ def anneal(
 
     moves[0] counts on from earlier rounds, and no further than limit[0], which another thread may lower.
     """
-    record, flow = run_agenda(shop, floor, best)
+    record, flow = run_agenda(problem, best)
     energy = record[0] + cooling.flow_weight * flow
     copy_agenda(best, present)
-    run_agenda(shop, floor, present)
+    run_agenda(problem, present)
     temperature, factor = cooling.hot, (cooling.cold / cooling.hot) ** (1 / cooling.trials)
     now, finish = moves[0], moves[0] + cooling.trials
     while now < min(finish, limit[0]) and not meets(record, cooling.enough):
         now += 1
         temperature *= factor
         copy_agenda(present, trial)
-        propose(shop, floor, present, trial, dice)
-        cost, flow = run_agenda(shop, floor, trial)
+        propose(problem, present, trial, dice)
+        cost, flow = run_agenda(problem, trial)
         if beats(cost, record):
             record = cost
             copy_agenda(trial, best)

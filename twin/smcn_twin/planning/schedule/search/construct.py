@@ -11,7 +11,7 @@ ANEW = -1
 
 
 def build_plan(shop: Shop, empty: Plan, sequence: Ints, chosen: Ints) -> Plan:
-    """Place the operations in the order of `sequence`, each with its `chosen` option or ANEW."""
+    """Place the operations in the order of `sequence`, each with its `chosen` mode or ANEW."""
     plan, starts = empty.copy(), np.empty(len(sequence))
     _place(shop, plan.nodes, sequence, chosen, starts)
     plan.order[:] = sequence[np.argsort(starts[sequence], kind="stable")]
@@ -23,17 +23,17 @@ def build_plan(shop: Shop, empty: Plan, sequence: Ints, chosen: Ints) -> Plan:
 def _place(shop: Shop, nodes: Nodes, sequence: Ints, chosen: Ints, starts: Floats) -> None:
     """Queue the operations of `sequence` in turn, and write their `starts`.
 
-    One with a `chosen` option goes to the back of that queue. Any other takes the earliest gap on the machine
+    One with a `chosen` mode goes to the back of that queue. Any other takes the earliest gap on the machine
     that ends it soonest, with its duration counted twice because that time is lost to the others.
     """
     for operation in sequence:
         node = nodes[operation]
         earlier, given = nodes[node.job_prev], chosen[operation]
-        least, best_option, best_after = np.inf, 0, 0
-        for option in range(shop.option_start[operation], shop.option_start[operation + 1]):
-            if given != ANEW and given != option:
+        least, best_mode, best_after = np.inf, 0, 0
+        for mode in range(shop.mode_start[operation], shop.mode_start[operation + 1]):
+            if given != ANEW and given != mode:
                 continue
-            machine, duration = shop.machine[option], shop.duration[option]
+            machine, duration = shop.machine[mode], shop.duration[mode]
             ready = earlier.end + shop.travel[earlier.machine, machine]
             if ready + 2 * duration >= least:
                 continue
@@ -46,6 +46,6 @@ def _place(shop: Shop, nodes: Nodes, sequence: Ints, chosen: Ints, starts: Float
             start = max(ready, nodes[after].end)
             if start + 2 * duration < least:
                 least, starts[operation] = start + 2 * duration, start
-                best_option, best_after = signed(option), signed(after)
-        link(shop, nodes, operation, best_option, best_after)
+                best_mode, best_after = signed(mode), signed(after)
+        link(shop, nodes, operation, best_mode, best_after)
         node.end = starts[operation] + node.duration

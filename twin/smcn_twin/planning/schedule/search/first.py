@@ -6,7 +6,7 @@ import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
 from smcn_twin.bare import bare_kernel
-from smcn_twin.planning.schedule.problem import Problem, Schedule
+from smcn_twin.planning.problem import Problem, Schedule
 from smcn_twin.planning.schedule.search.construct import ANEW, build_plan
 from smcn_twin.planning.schedule.search.graph import Nodes, Plan, Shop, empty_plan
 from smcn_twin.planning.schedule.search.timing import cost_of
@@ -18,13 +18,13 @@ LOOK_AHEADS = (0.2, 1.5)
 def first_plans(problem: Problem, shop: Shop, warm: Schedule | None) -> Iterator[Plan]:
     """The warm one comes first. Their ends are set, but not their tails."""
     empty = empty_plan(problem)
-    shortest = np.minimum.reduceat(shop.duration, problem.option_start[:-1])
+    shortest = np.minimum.reduceat(shop.duration, problem.mode_start[:-1])
     if warm is not None:
-        chosen, starts, ends = warm.option.astype(np.int64), warm.start.astype(np.float64), shortest.copy()
+        chosen, starts, ends = warm.mode.astype(np.int64), warm.start.astype(np.float64), shortest.copy()
         _chain(empty.nodes, chosen, np.where(chosen == ANEW, shortest, shop.duration[chosen]), starts, ends)
         yield build_plan(shop, empty, np.lexsort((ends, starts)), chosen)
 
-    job = np.repeat(np.arange(len(shop.last)), np.diff(problem.job_start))
+    job = problem.job
     before = np.concatenate([[0], np.cumsum(shortest)])
     remaining = before[problem.job_start[1:]][job] - before[:-1]
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smcn_twin.arrays import Floats
-from smcn_twin.planning.schedule.problem import Problem
+from smcn_twin.planning.problem import Problem
 
 Indices = NDArray[np.uint32]
 """Unsigned, which spares each look-up the test for a negative index."""
@@ -28,7 +28,7 @@ NODE = np.dtype(
         ("prev", "u4"),
         ("next", "u4"),
         ("machine", "u4"),
-        ("option", "u4"),
+        ("mode", "u4"),
         ("rank", "u4"),  # The node's place in the plan's order.
     ],
     align=True,
@@ -38,7 +38,7 @@ NODE = np.dtype(
 class Shop(NamedTuple):
     """What no move changes. The arrays are those of `Problem`, but for these two."""
 
-    option_start: Indices
+    mode_start: Indices
     machine: Indices
     duration: Floats
     travel: Floats
@@ -70,10 +70,10 @@ def shop_of(problem: Problem) -> Shop:
     places = len(problem.available) + 1
     counts = np.isfinite(problem.due) & (problem.goal == "tardiness")
     return Shop(
-        problem.option_start.astype(np.uint32),
+        problem.mode_start.astype(np.uint32),
         problem.machine.astype(np.uint32),
         problem.duration.astype(np.float64),
-        np.zeros((places, places)) if problem.travel is None else problem.travel.astype(np.float64, "C"),
+        np.broadcast_to(problem.travel, (places, places)).copy(),
         (problem.job_start[1:] - 1).astype(np.uint32),
         np.where(counts & (problem.weight > 0), problem.due, np.inf).astype(np.float64),
         np.where(counts, problem.weight, 0).astype(np.float64),

@@ -1,14 +1,14 @@
-"""The one kind of move: an operation leaves its queue, takes an option, and joins that machine's queue."""
+"""The one kind of move: an operation leaves its queue, takes a mode, and joins that machine's queue."""
 
 from smcn_twin.bare import inlined, signed
 from smcn_twin.planning.schedule.search.graph import Indices, Nodes, Plan, Shop
 
 
 @inlined
-def link(shop: Shop, nodes: Nodes, operation: int, option: int, after: int) -> None:
+def link(shop: Shop, nodes: Nodes, operation: int, mode: int, after: int) -> None:
     """Put an operation that is in no queue behind the node `after`."""
     node = nodes[operation]
-    node.option, node.machine, node.duration = option, shop.machine[option], shop.duration[option]
+    node.mode, node.machine, node.duration = mode, shop.machine[mode], shop.duration[mode]
     earlier, later = nodes[node.job_prev], nodes[node.job_next]
     node.inbound = earlier.outbound = shop.travel[earlier.machine, node.machine]
     node.outbound = later.inbound = shop.travel[node.machine, later.machine]
@@ -31,7 +31,7 @@ def may_lead(plan: Plan, source: int, target: int) -> bool:
 
 
 @inlined
-def move(shop: Shop, plan: Plan, spare: Indices, operation: int, option: int, after: int) -> tuple[int, int]:
+def move(shop: Shop, plan: Plan, spare: Indices, operation: int, mode: int, after: int) -> tuple[int, int]:
     """Make a move that closes no cycle. Returns the first rank whose end, and the last whose tail, is stale.
 
     `spare` has room for every operation.
@@ -39,7 +39,7 @@ def move(shop: Shop, plan: Plan, spare: Indices, operation: int, option: int, af
     nodes, order = plan
     node = nodes[operation]
     nodes[node.prev].next, nodes[node.next].prev = node.next, node.prev
-    link(shop, nodes, operation, option, after)
+    link(shop, nodes, operation, mode, after)
     first = last = signed(node.rank)
     if node.prev < len(order) and nodes[node.prev].rank > last:
         last = signed(nodes[node.prev].rank)

@@ -14,7 +14,7 @@ SAMPLE = 64
 """Of a longer path only about this many operations are tried, which bounds the time of one move."""
 
 Move = tuple[float, int, int, int]
-"""A score, an operation, its new option, and the node that it will follow."""
+"""A score, an operation, its new mode, and the node that it will follow."""
 
 
 class Memory(NamedTuple):
@@ -23,13 +23,13 @@ class Memory(NamedTuple):
     path: Indices
     """[operations]: the critical path, from its last operation back."""
     near: Indices
-    """[options]: the node behind which the option was last ready, where the next look starts."""
+    """[modes]: the node behind which the mode was last ready, where the next look starts."""
     banned_until: Ints
-    """[options]: before this move, the option may be neither taken nor shifted in its queue."""
+    """[modes]: before this move, the mode may be neither taken nor shifted in its queue."""
     fatigue: Floats
     """[operations]: added to the scores of those that have often moved of late."""
     charge: Floats
-    """[options]: what the machine time of each adds to a score."""
+    """[modes]: what the machine time of each adds to a score."""
     dice: Dice
 
 
@@ -54,7 +54,7 @@ def best_move(
         operation = path[index]
         bias = memory.fatigue[operation] + noise * uniform(memory.dice)
         best = _transfer(shop, plan, memory, operation, bias, now, record, best)
-        if memory.banned_until[nodes[operation].option] <= now:
+        if memory.banned_until[nodes[operation].mode] <= now:
             if index > back:
                 best = _delay(plan, path, index, back, index == front, bias, best)
             if index < front:
@@ -73,25 +73,25 @@ def _waits_in_queue(plan: Plan, operation: int, cause: int) -> bool:
 def _transfer(
     shop: Shop, plan: Plan, memory: Memory, operation: int, bias: float, now: int, record: float, best: Move
 ) -> Move:
-    """Try each other option, from the last place where it need not wait to the first where no other does."""
+    """Try each other mode, from the last place where it need not wait to the first where no other does."""
     nodes, operations = plan.nodes, len(plan.order)
     node = nodes[operation]
     earlier, later = nodes[node.job_prev], nodes[node.job_next]
     left_behind = nodes[node.prev].end + nodes[node.next].tail
-    for option in range(shop.option_start[operation], shop.option_start[operation + 1]):
-        machine, duration = shop.machine[option], shop.duration[option]
-        extra = bias + memory.charge[option] - memory.charge[node.option]
+    for mode in range(shop.mode_start[operation], shop.mode_start[operation + 1]):
+        machine, duration = shop.machine[mode], shop.duration[mode]
+        extra = bias + memory.charge[mode] - memory.charge[node.mode]
         if machine == node.machine:
             if duration < node.duration:
-                return -np.inf, signed(operation), signed(option), signed(node.prev)
+                return -np.inf, signed(operation), signed(mode), signed(node.prev)
             continue
         ready = earlier.end + shop.travel[earlier.machine, machine]
         rest = later.tail + shop.travel[machine, later.machine]
-        ceiling = record if memory.banned_until[option] > now else np.inf
+        ceiling = record if memory.banned_until[mode] > now else np.inf
         floor = max(ready + duration + rest, left_behind)
         if floor + extra >= best[0] or floor >= ceiling:
             continue
-        after = memory.near[option]
+        after = memory.near[mode]
         if nodes[after].machine != machine:
             after = np.uint32(operations + machine)
         while after < operations and nodes[after].end > ready:
@@ -99,7 +99,7 @@ def _transfer(
         before = nodes[after].next
         while before < operations and nodes[before].end <= ready:
             after, before = before, nodes[before].next
-        memory.near[option] = after
+        memory.near[mode] = after
         while True:
             span = max(max(ready, nodes[after].end) + duration + max(rest, nodes[before].tail), left_behind)
             if (
@@ -108,7 +108,7 @@ def _transfer(
                 and not may_lead(plan, node.job_next, after)
                 and not may_lead(plan, before, node.job_prev)
             ):
-                best = span + extra, signed(operation), signed(option), signed(after)
+                best = span + extra, signed(operation), signed(mode), signed(after)
             if before >= operations or nodes[before].tail <= rest:
                 break
             after, before = before, nodes[before].next
@@ -133,7 +133,7 @@ def _delay(plan: Plan, path: Indices, index: int, back: int, anywhere: bool, bia
         if anywhere or place == back:
             score = bias + max(longest, max(end, ready) + node.duration + max(rest, nodes[passed.next].tail))
             if score < best[0]:
-                best = score, signed(path[index]), signed(node.option), signed(path[place])
+                best = score, signed(path[index]), signed(node.mode), signed(path[place])
     return best
 
 
@@ -155,5 +155,5 @@ def _advance(
         if anywhere or place == front:
             score = bias + max(longest, max(tail, rest) + node.duration + max(ready, nodes[passed.prev].end))
             if score < best[0]:
-                best = score, signed(path[index]), signed(node.option), signed(passed.prev)
+                best = score, signed(path[index]), signed(node.mode), signed(passed.prev)
     return best

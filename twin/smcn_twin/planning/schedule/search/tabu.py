@@ -57,15 +57,15 @@ def tabu_search(
             _set_deadlines(shop, plan, best, record[1], aim, memory.dice)
             stale = False
         length = _trace_path(shop, plan, memory)
-        score, operation, option, after = best_move(
+        score, operation, mode, after = best_move(
             shop, plan, memory, length, now, record[1], NOISE * aim.unit
         )
         if score == np.inf:
             continue
         tenure = (1 + TENURE * length) * (1 + 3 * uniform(memory.dice))
-        memory.banned_until[plan.nodes[operation].option] = now + int(tenure)
+        memory.banned_until[plan.nodes[operation].mode] = now + int(tenure)
         memory.fatigue[operation] += FATIGUE * aim.unit
-        first, last = move(shop, plan, memory.path, operation, option, after)
+        first, last = move(shop, plan, memory.path, operation, mode, after)
         update_ends(plan, first)
         update_tails(plan, last)
         cost = cost_of(shop, plan)

@@ -4,8 +4,8 @@ import numpy as np
 
 from smcn_twin.arrays import Ints
 from smcn_twin.chance import Dice, uniform
-from smcn_twin.planning.schedule.problem import Problem
-from smcn_twin.planning.schedule.search.agenda import agenda_of, floor_of
+from smcn_twin.planning.problem import Problem
+from smcn_twin.planning.schedule.search.agenda import agenda_of
 from smcn_twin.planning.schedule.search.anneal import Cooling, anneal
 from smcn_twin.planning.schedule.search.bound import Bound
 from smcn_twin.planning.schedule.search.construct import build_plan
@@ -36,17 +36,17 @@ class Walker:
         self.best = start.copy()
         self.moves = np.zeros(1, np.int64)
         self._problem, self._shop, self._bound, self._dice = problem, shop, bound, dice
-        self._unit = float(np.minimum.reduceat(shop.duration, problem.option_start[:-1]).mean()) or 1.0
+        self._unit = float(np.minimum.reduceat(shop.duration, problem.mode_start[:-1]).mean()) or 1.0
         self._weight = float(np.median(shop.weight[shop.weight > 0])) if shop.weight.any() else 1.0
         self._leeway = LEEWAY / np.maximum(shop.weight / self._weight, LEEWAY / MAX_LEEWAY)
         self._worth = shop.duration * ((1 + bound.price * len(bound.price)) / 2)[problem.machine]
-        operations, options = len(start.order), len(shop.machine)
+        operations, modes = len(start.order), len(shop.machine)
         self._memory = Memory(
             path=np.zeros(operations, np.uint32),
             near=shop.machine + np.uint32(operations),
-            banned_until=np.zeros(options, np.int64),
+            banned_until=np.zeros(modes, np.int64),
             fatigue=np.zeros(operations),
-            charge=np.zeros(options),
+            charge=np.zeros(modes),
             dice=dice,
         )
 
@@ -86,10 +86,8 @@ class Walker:
             return
         shop, loss = self._shop, self._weight * self._unit
         cooling = Cooling(enough, trials, HOT * loss, COLD * loss, FLOW * self._weight)
-        best, present, trial = (agenda_of(self.best, len(shop.last)) for _ in range(3))
-        anneal(shop, floor_of(self._problem), best, present, trial, cooling, self._dice, self.moves, limit)
-        plan = build_plan(
-            shop, empty_plan(self._problem), best.order.astype(np.int64), best.option.astype(np.int64)
-        )
+        best, present, trial = (agenda_of(self._problem, self.best) for _ in range(3))
+        anneal(self._problem, best, present, trial, cooling, self._dice, self.moves, limit)
+        plan = build_plan(shop, empty_plan(self._problem), best.order, best.mode)
         if beats(cost_of(shop, plan), self.cost):
             self.best = plan

@@ -1,30 +1,30 @@
 """The weights and caps, with a preview of their effect, and which machine would hurt most if it failed."""
 
 import asyncio
-import time
+import contextlib
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
-from fastapi import APIRouter
-from msgspec.structs import asdict, replace
+from fastapi import APIRouter, HTTPException
+from msgspec.structs import asdict
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from smcn_cloud.clock import iso
-from smcn_cloud.pace import Pace
 from smcn_cloud.twin import Twin
 from smcn_twin.files.numbers import MAX_AMOUNT
-from smcn_twin.mirror.decisions import snapshot
 from smcn_twin.mirror.events import GoalSet
-from smcn_twin.model.plan import Cause, Plan
-from smcn_twin.model.plant import Kpis, Limits
-from smcn_twin.planning.prospects import Prospects
-from smcn_twin.planning.schedule.forecast import Forecast
+from smcn_twin.model.plant import Kpis, Limits, Product
+from smcn_twin.planning import what_if
+from smcn_twin.planning.problem import Interrupt
+from smcn_twin.planning.what_if import WhatIf
 
 MAX_PRODUCTS = 50
 THINK_S = 2.0
-"""No further machine is taken away after this long."""
+"""From a request to its answer, the wait for the thread included."""
 
+T = TypeVar("T")
 Amount = Annotated[float, Field(ge=0, le=MAX_AMOUNT, allow_inf_nan=False)]
 
 
@@ -101,11 +101,19 @@ class Criticality(BaseModel):
 
 
 def routes(twin: Twin) -> APIRouter:
-    router, mirror = APIRouter(tags=["prospects"]), twin.mirror
-    thread, pace = ThreadPoolExecutor(1, "prospects"), Pace(lambda: twin.is_answering)
+    router, mirror = APIRouter(tags=["what-if"]), twin.mirror
+    thread = ThreadPoolExecutor(1, "what-if")
 
-    def prospects() -> Prospects:
-        return Prospects(snapshot(mirror, twin.clock.now()), mirror.plan)
+    async def ask(question: Callable[[WhatIf], T]) -> T:
+        loop, interrupt = asyncio.get_running_loop(), Interrupt()
+        timer = loop.call_later(THINK_S, interrupt.set)
+        try:
+            await twin.forecasted()
+            return await loop.run_in_executor(
+                thread, question, twin.planner.what_if(twin.clock.now(), interrupt)
+            )
+        finally:
+            timer.cancel()
 
     @router.get("/goal")
     async def goal() -> GoalInForce:
@@ -127,44 +135,48 @@ def routes(twin: Twin) -> APIRouter:
     @router.post("/goal/preview")
     async def preview(new: Goal) -> Preview:
         """Changes nothing, so a viewer may ask too."""
-        return await asyncio.get_running_loop().run_in_executor(thread, _preview, prospects(), new, pace)
+        products = list(islice(mirror.equipment.plant.products.values(), MAX_PRODUCTS))
+        try:
+            return await ask(lambda shop: _preview(shop, new, products))
+        except InterruptedError:
+            raise HTTPException(
+                503, f"no preview of a shop this large could be made in {THINK_S:g} s"
+            ) from None
 
     @router.get("/criticality")
     async def criticality() -> Criticality:
         """What each machine's failure would add, with no repair in sight. The worst comes first."""
-        return await asyncio.get_running_loop().run_in_executor(thread, _criticality, prospects(), pace)
+        return await ask(_criticality)
 
     return router
 
 
-def _preview(prospects: Prospects, goal: Goal, pace: Pace) -> Preview:
-    shop, outcomes, parts = prospects.shop, [], []
-    weights, caps = goal.terms()
-    products = list(islice(shop.plant.products.values(), MAX_PRODUCTS))
-    for each in (shop, replace(shop, plant=replace(shop.plant, weights=weights, caps=caps))):
-        pace.give_way_in_thread()
-        plan, outlook = prospects.replanned(each, Cause("the goal has changed"))
-        outcomes.append(_outcome(plan, outlook))
-        parts.append([kpis._asdict() if (kpis := prospects.fresh_part(each, p)) else None for p in products])
-    effects = [ProductEffect(id=p.id, before=a, after=b) for p, a, b in zip(products, *parts, strict=True)]
-    return Preview(before=outcomes[0], after=outcomes[1], moved=plan.moved, products=effects)
+def _preview(shop: WhatIf, goal: Goal, products: list[Product]) -> Preview:
+    before, parts = shop.outcome(), list(shop.fresh_parts(products))
+    shop.set_goal(*goal.terms())
+    after = shop.outcome()
+    effects = [
+        ProductEffect(id=product.id, before=_named(old), after=_named(new))
+        for product, old, new in zip(products, parts, shop.fresh_parts(products), strict=True)
+    ]
+    return Preview(before=_outcome(before), after=_outcome(after), moved=after.moved, products=effects)
 
 
-def _outcome(plan: Plan, outlook: Forecast) -> Outcome:
+def _named(kpis: Kpis | None) -> dict[str, float] | None:
+    return kpis._asdict() if kpis else None
+
+
+def _outcome(found: what_if.Outcome) -> Outcome:
+    end = None if found.end is None else iso(found.end)
     return Outcome(
-        kpis=outlook.kpis._asdict() if outlook.kpis else None,
-        end=iso(max(outlook.ends.values())) if outlook.ends else None,
-        blocked_parts=len(plan.blocked),
-        late_orders=len(outlook.late),
+        kpis=_named(found.kpis), end=end, blocked_parts=found.blocked_parts, late_orders=found.late_orders
     )
 
 
-def _criticality(prospects: Prospects, pace: Pace) -> Criticality:
-    harms, deadline = [], time.monotonic() + THINK_S
-    for harm in prospects.harms():
-        harms.append(HarmView(**asdict(harm)))
-        pace.give_way_in_thread()
-        if time.monotonic() > deadline:
-            break
+def _criticality(shop: WhatIf) -> Criticality:
+    harms = []
+    with contextlib.suppress(InterruptedError):
+        for harm in shop.harms():
+            harms.append(HarmView(**asdict(harm)))
     harms.sort(key=lambda each: (each.blocked_parts, each.late_orders, each.delay_s), reverse=True)
-    return Criticality(machines=harms, considered=len(harms), total=len(prospects.loads))
+    return Criticality(machines=harms, considered=len(harms), total=len(shop.loads()))

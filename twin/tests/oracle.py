@@ -1,4 +1,7 @@
-"""Whether a plan can be carried out. It shares no code with the planners, so that it can catch them out."""
+"""A second check of every plan in the tests. It reads the mirror and the plant, and none of the planner's arrays.
+
+So it also catches an array that was built or patched wrongly, which the planner's own check would believe.
+"""
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
@@ -7,12 +10,90 @@ from functools import cache, partial
 from itertools import pairwise
 from math import inf
 from operator import attrgetter
+from typing import NamedTuple
 
+import numpy as np
+from msgspec.structs import replace
+
+from smcn_twin.mirror import decisions
+from smcn_twin.mirror.data import data_in_transit, routes_up
 from smcn_twin.model.ids import WAREHOUSE
+from smcn_twin.model.network import Network, Path
+from smcn_twin.model.part import Part
 from smcn_twin.model.plan import Move, Operation, Plan
-from smcn_twin.model.plant import Plant, Step
-from smcn_twin.model.shop import Demand, Shop
-from smcn_twin.planning.schedule.check_data import data_faults
+from smcn_twin.model.plant import Plant, Product, Step
+from smcn_twin.planning import problem as p
+
+
+class Demand(NamedTuple):
+    part: Part
+    product: Product
+    cancelled: bool
+    obstacle: bool
+    data: object
+    claim: str | None
+
+
+class Shop(NamedTuple):
+    plant: Plant
+    online: frozenset
+    now: float
+    demands: tuple
+    outages: dict
+    network: Network | None
+    down: frozenset
+    reserved: dict
+
+
+def snapshot(mirror, now):
+    equipment, book, routes = mirror.equipment, mirror.book, routes_up(mirror.equipment)
+    data = data_in_transit(mirror, routes, now) if routes else {}
+    demands = tuple(
+        Demand(
+            each.part,
+            each.booking.product,
+            each.cancelled,
+            decisions.obstacle(mirror, each, None) is not None,
+            data.get(ticket),
+            each.booking.order.claim(book.reserved),
+        )
+        for ticket, each in book.tracked.items()
+    )
+    stuck = Counter(place for demand in demands if demand.obstacle for place in demand.part.slots)
+    vertices = {name: equipment.plant.vertices.get(name) for name in stuck}
+    clogged = {
+        name
+        for name, vertex in vertices.items()
+        if vertex
+        and (vertex.kind == "vehicle" or (vertex.buffer is not None and stuck[name] > vertex.buffer))
+    }
+    outages = {name: decisions.outage(mirror, name, now) for name in equipment.failed}
+    online, down = frozenset(equipment.online_devices - clogged), routes.down if routes else frozenset()
+    return Shop(equipment.plant, online, now, demands, outages, equipment.plant.network, down, book.reserved)
+
+
+def written_out(shop, plan, forecast):
+    """The plan with each operation, move and transfer of the parts on the floor, those under way first."""
+    problem, schedule, parts = (
+        forecast.problem,
+        forecast.schedule,
+        {d.part.ticket: d.part for d in shop.demands},
+    )
+    operations, moves, is_released = [], [], problem.jobs["state"] >= p.WAITING
+    for job in np.flatnonzero((problem.jobs["state"] >= p.RUNNING) & ~problem.jobs["is_stuck"]):
+        facts, end = problem.jobs[job], float(problem.release[job])
+        part, since = parts[facts.ticket], float(facts.since)
+        if leg := part.leg:
+            way = leg.source, leg.target, leg.vehicle, leg.service
+            moves.append(Move(part.ticket, part.step, *way, 1, since, float(facts.loaded), end, True))
+        else:
+            operations.append(Operation(part.ticket, part.step, part.place, part.service, since, end))
+    ops = np.flatnonzero(is_released[problem.job] & ~np.isnan(schedule.start))
+    operations += (op for _, op in forecast.operations(ops[np.argsort(schedule.start[ops], kind="stable")]))
+    moves += (move for _, move in forecast.moves(np.flatnonzero(is_released[schedule.trips["job"]])))
+    work = {"operations": tuple(operations), "moves": tuple(moves), "transfers": tuple(forecast.transfers())}
+    return replace(plan, blocked=dict(plan.blocked), **work)
+
 
 SLACK_S = 1e-3
 
@@ -217,3 +298,40 @@ def _buffers(shop: Shop, plan: Plan, under_way: set[int]) -> Iterator[str]:
             room, leaving = vertex.buffer + 1 - taken[place], sorted(exits[place])
             if any(count - bisect_right(leaving, time) > room for count, time in enumerate(sorted(times), 1)):
                 yield f"the buffer of {place} overflows"
+
+
+def data_faults(shop: Shop, network: Network, plan: Plan, slack_s: float) -> Iterator[str]:
+    """No step starts before its data has come, by a path that is up and fast enough for the deadline."""
+    demands = {demand.part.ticket: demand for demand in shop.demands}
+    made = {(op.ticket, op.step): (op.vertex, op.end) for op in plan.operations}
+    made |= {(t, d.part.step - 1): (d.data.source, d.data.made) for t, d in demands.items() if d.data}
+    transfers = {(each.ticket, each.step): each for each in plan.transfers}
+    s_per_mb = cache(partial(_s_per_mb, network, shop.down))
+    for op in plan.operations:
+        key, demand = (op.ticket, op.step - 1), demands.get(op.ticket)
+        if demand is None or key not in made or op.step >= len(demand.product.route):
+            continue
+        step, (source, ended) = demand.product.route[op.step - 1], made[key]
+        if not step.data_mb or source == op.vertex:
+            continue
+        sent, about = transfers.get(key), f"{demand.part.id}: the data of step {op.step}"
+        if sent is None or (sent.source, sent.target, sent.data_mb) != (source, op.vertex, step.data_mb):
+            yield f"{about} is not sent from {source} to {op.vertex}"
+        elif op.start < sent.end - slack_s:
+            yield f"{about} arrives after the next step has started"
+        elif not (demand.data and demand.data.sent == sent):
+            needs_s, deadline_s = step.data_mb * s_per_mb(sent.path), step.deadline_s or inf
+            if needs_s == inf or needs_s > deadline_s + slack_s:
+                yield f"{about} takes a path that is down or too slow"
+            elif sent.start < max(ended, shop.now) - slack_s or sent.end < sent.start + needs_s - slack_s:
+                yield f"{about} is faster than it can be"
+            elif sent.end > ended + deadline_s + slack_s and not sent.is_late:
+                yield f"{about} is late, and not said to be"
+
+
+def _s_per_mb(network: Network, down: frozenset[str], path: Path) -> float:
+    links = [network.link.get(hop) for hop in pairwise(path)]
+    up = [link for link in links if link and down.isdisjoint((link.id, *link.ends))]
+    if len(up) < len(links) or not all(network.node[name].forwards for name in path[1:-1]):
+        return inf
+    return sum(8 / link.mbit_s for link in up)
