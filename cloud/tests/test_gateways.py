@@ -228,7 +228,7 @@ def test_a_large_release_goes_in_slices_and_a_lost_base_brings_a_whole_share(tmp
     async def scenario():
         birth = (names.BD_SEQ, 1), (names.FORMAT, 1), (names.LIFE, "one"), (names.LAST, 0)
         rig.say("NBIRTH", *birth, (names.WAREHOUSE, True), (names.FEATURES, "later differences"))
-        place("large", 900)
+        place("large", 700)
         assert max(len(each.work) for each in await serve()) <= SLICE
         place("small", 1)
         assert [len(each.work) for each in await serve()] == [1]
