@@ -84,8 +84,17 @@ def pose(
         weight, low, span = problem.scale[0, k], problem.scale[1, k], problem.scale[2, k]
         penalty += TARGET_PENALTY * weight
         for row in range(2):
-            limit = limits_of(problem, job, row)[k] + (row == 0) * CAP_TOLERANCE / 2 if steps else np.inf
+            limit = limits_of(problem, job, row)[k] + (row == 0) * CAP_TOLERANCE / 2
             limits[row, k] = (limit - behind[k] - groups * low) / span
+    # The ride home keeps to the limits if some vehicle can, and is never refused.
+    is_limited = steps > 0
+    for row in range(0 if steps else len(modes)):
+        fits = True
+        for k in range(4):
+            fits &= table[row, k] <= limits[0, k]
+        is_limited |= fits
+    if not is_limited:
+        limits[:] = np.inf
     caps, targets = limits[0], limits[1]
     goal = Goal(
         (caps[0], caps[1], caps[2], caps[3]), (targets[0], targets[1], targets[2], targets[3]), penalty, STEEP
