@@ -78,7 +78,7 @@ def pose(
             if is_first and systems[other] == systems[group]:
                 members[end], end = other, end + 1
         if is_first:
-            count, system_start[count + 1] = count + 1, end
+            system_start[count + 1], count = end, count + 1
     limits, penalty = np.empty((2, 4)), 0.0
     for k in range(4):
         weight, low, span = problem.scale[0, k], problem.scale[1, k], problem.scale[2, k]
