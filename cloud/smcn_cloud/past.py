@@ -65,9 +65,9 @@ class Past:
         found: list[dict[str, Any]] = []
         unanswered: list[dict[str, Any]] = []
         kpis: dict[str, Any] = {}
-        for _, (number, text) in zip(
-            range(2 * limit + 200), self._database.execute(query, (before,)), strict=False
-        ):
+        # One plan may have any number of `kpis` events, so only plans count.
+        beyond = 0
+        for number, text in self._database.execute(query, (before,)):
             summary = json.loads(text)
             if summary["type"] == "kpis":
                 kpis = summary
@@ -78,7 +78,7 @@ class Past:
                 measured = {key: after[key] for key in ("resilience", "integrity") if after and key in after}
                 found.append(measured | summary | {"id": number, "before": None, "after": after})
                 unanswered.append(found[-1])
-            elif not unanswered:
+            elif not unanswered or (beyond := beyond + 1) > 2 * limit + 200:
                 break
         return found
 
