@@ -11,6 +11,7 @@ from fastapi_offline import FastAPIOffline
 from smcn_cloud.api import (
     alarms,
     equipment,
+    explanations,
     feed,
     health,
     network,
@@ -46,6 +47,7 @@ def make_app(
         plan.routes(twin),
         network.routes(twin),
         parts.routes(twin),
+        explanations.routes(twin),
         alarms.routes(twin),
         replay.routes(twin),
         what_if.routes(twin),

@@ -34,6 +34,9 @@ class PartView(BaseModel):
     state: PartState
     vehicle: str | None = Field(description="The one that carries it, or is on its way to fetch it.")
     blocked: str | None = Field(description="Why the plan does not take it to its end.")
+    releasable: bool = Field(
+        description="Whether it is held or out of reach, so that an operator can release it."
+    )
     tag: str | None
     seen: SightingView | None = Field(description="The latest sighting of its tag.")
 
@@ -79,7 +82,9 @@ def routes(twin: Twin) -> APIRouter:
         if event is None:
             raise HTTPException(409, f"part {id!r} is neither held nor out of reach")
         twin.record(event)
-        return part_view(mirror, tracked.booking.parts[id]).model_copy(update={"blocked": None})
+        return part_view(mirror, tracked.booking.parts[id]).model_copy(
+            update={"blocked": None, "releasable": False}
+        )
 
     @router.put("/parts/{id:path}/tag")
     async def bind(id: str, binding: Binding) -> PartView:
@@ -109,6 +114,7 @@ def part_view(mirror: Mirror, tracked: Tracked) -> PartView:
         state=part.state,
         vehicle=part.leg.vehicle if part.leg else None,
         blocked=None if reason == decisions.NEGOTIATED else reason,
+        releasable=decisions.release(mirror, tracked, False) is not None,
         tag=tracked.tag,
         seen=_sighting(tracked.seen) if tracked.seen else None,
     )

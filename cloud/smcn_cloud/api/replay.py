@@ -11,6 +11,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import BaseModel, Field
 
 from smcn_cloud.api.equipment import LiveGraph, graph_body
+from smcn_cloud.api.explanations import CascadeView, cascade_view
 from smcn_cloud.api.orders import OrderView, order_views
 from smcn_cloud.api.parts import PartView, part_view
 from smcn_cloud.api.plan import PlanView, RepairView, Wanted, fill, plan_body, repair_rows
@@ -65,6 +66,7 @@ class Change(BaseModel):
 class PlanDetail(PlanSummary):
     changes: list[Change]
     advice: list[RepairView]
+    cascade: CascadeView | None = Field(description="Null if it configured nothing, or a search chose it.")
 
 
 class Span(BaseModel):
@@ -100,15 +102,17 @@ def routes(twin: Twin) -> APIRouter:
 
     @router.get("/plans/{version}")
     async def plan(version: Version) -> PlanDetail:
-        """With the operations that it moved to another machine."""
+        """With the operations that it moved to another machine, and how it configured one part."""
         return await ask(lambda: _detail(past, version))
 
     @router.get("/replay", response_model=Moment | Span)
-    async def replay(at: datetime | None = None) -> Response:
+    async def replay(at: datetime | None = None, unreleased: bool = True) -> Response:
         """The span that is kept. With `at`, also the plant at that time, or at the nearest that is kept."""
         now = twin.clock.now()
         moment = at.replace(tzinfo=at.tzinfo or UTC).timestamp() if at else None
-        return Response(await ask(lambda: _moment(past, moment, now)), media_type="application/json")
+        return Response(
+            await ask(lambda: _moment(past, moment, now, unreleased)), media_type="application/json"
+        )
 
     return router
 
@@ -127,7 +131,8 @@ def _detail(past: Past, version: int) -> PlanDetail:
         and (target := places.get((ticket, step))) != source
         and (target or mirror.plan.blocked.get(ticket, NEGOTIATED) != NEGOTIATED)
     ]
-    return PlanDetail.model_validate(summary | {"changes": changes, "advice": repair_rows(mirror.plan)})
+    more = {"changes": changes, "advice": repair_rows(mirror.plan), "cascade": cascade_view(mirror)}
+    return PlanDetail.model_validate(summary | more)
 
 
 def _machines(mirror: Mirror) -> dict[tuple[int, int], str]:
@@ -141,7 +146,7 @@ def _machines(mirror: Mirror) -> dict[tuple[int, int], str]:
     }
 
 
-def _moment(past: Past, at: float | None, now: float) -> bytes:
+def _moment(past: Past, at: float | None, now: float, unreleased: bool) -> bytes:
     start = past.start
     body: dict[str, Any] = {"start": iso(start), "end": iso(now)}
     if at is not None:
@@ -149,7 +154,7 @@ def _moment(past: Past, at: float | None, now: float) -> bytes:
         mirror = past.at(at)
         mirror.forecast = None if mirror.plan.operations or mirror.plan.moves else forecast_of(mirror, at)
         body |= {"at": iso(at), "graph": graph_body(mirror), "plan": plan_body(mirror, at)}
-        for _ in fill(body["plan"], mirror, Wanted()):
+        for _ in fill(body["plan"], mirror, Wanted(unreleased=unreleased)):
             past.pace.give_way_in_thread()
         body["parts"] = [part_view(mirror, each) for each in mirror.book.in_order()]
         body["orders"] = list(order_views(mirror, mirror.book.open.values(), at))

@@ -26,6 +26,7 @@ from smcn_twin.model.plant import Plant
 log = logging.getLogger(__name__)
 
 EXPORTED = ("id", "product", "quantity", "due", "urgent", "state", "done", "reason")
+FORECAST = ("forecast", "forecast_by", "late", "limited_by")
 MAX_EXPORTED_CLOSED = 10_000
 MAX_ROWS = MAX_OPEN_ORDERS + MAX_EXPORTED_CLOSED
 MAX_LINES = 50_000
@@ -85,12 +86,13 @@ def routes(twin: Twin) -> APIRouter:
     @router.get("/orders.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
     async def export() -> Response:
         """The open orders and the latest 10,000 others, without commands. It can be imported again."""
+        await twin.forecasted()
         text = io.StringIO()
         writer = csv.writer(text)
-        writer.writerow(EXPORTED)
+        writer.writerow(EXPORTED + FORECAST)
         bookings = [each for each in listed(twin, MAX_EXPORTED_CLOSED) if not each.order.reservation]
         for view in order_views(mirror, bookings, twin.clock.now()):
-            writer.writerow(_cell(getattr(view, key)) for key in EXPORTED)
+            writer.writerow(_cell(getattr(view, key)) for key in EXPORTED + FORECAST)
         headers = {"Content-Disposition": 'attachment; filename="orders.csv"'}
         # Without the mark, Excel takes it for the local code page.
         return Response(text.getvalue().encode("utf-8-sig"), headers=headers, media_type="text/csv")

@@ -5,6 +5,7 @@ from typing import Generic, Literal, TypeVar
 from msgspec import Struct
 
 from smcn_twin.model.network import Path
+from smcn_twin.model.plant import Kpis
 
 Scope = Literal["cell", "system", "plant"]
 Solved = Literal["none", "atc", "atc+pso", "exact"]
@@ -116,6 +117,52 @@ class Routing(Struct, frozen=True, array_like=True, gc=False):
         return service and service[0]
 
 
+class CascadeIteration(Struct, frozen=True, array_like=True):
+    number: int
+    target: list[float]
+    response: list[float]
+
+
+class CascadeGroup(Struct, frozen=True, array_like=True):
+    """A step, from 1, or else a system's vehicles. Each choice is a vertex and its service."""
+
+    step: int | None
+    candidates: int
+    free: tuple[str, str]
+    responded: tuple[str, str]
+    chosen: tuple[str, str]
+    target: list[float]
+    response: list[float]
+
+
+class CascadeSystem(Struct, frozen=True, array_like=True):
+    id: str
+    target: list[float]
+    response: list[float]
+    groups: list[CascadeGroup]
+
+
+class Cascade(Struct, frozen=True):
+    """How ATC configured one part. The plant's figures are the part's totals over its whole route."""
+
+    order: int
+    """Orders are numbered as they came."""
+    ticket: int | None
+    caps: dict[str, float]
+    targets: dict[str, float]
+    bound: list[str]
+    """The KPIs whose limit the free choice broke. With none, there are no iterations."""
+    free: Kpis
+    chosen: Kpis
+    kpis: list[str]
+    """Those that each target and response lists."""
+    iterations: list[CascadeIteration]
+    systems: list[CascadeSystem]
+    """As in the last iteration."""
+    omitted: int
+    """How many groups there was no room for."""
+
+
 class Plan(Struct, frozen=True):
     """A plan's record. The work itself is in the parts' routings."""
 
@@ -142,3 +189,5 @@ class Plan(Struct, frozen=True):
     """The most powerful that a part needed."""
     configured: int = 0
     """How many operations had their service, or else their vehicle, chosen."""
+    cascade: Cascade | None = None
+    """Of the first part whose limits bound, or else of the first that was configured."""

@@ -13,6 +13,7 @@ from smcn_twin.planning.builder import Lot, changed_jobs, routings
 from smcn_twin.planning.check import PlanningError, faults
 from smcn_twin.planning.configure.live import SOLVERS, Configured, closed, configure
 from smcn_twin.planning.configure.scan import CELL, PLANT
+from smcn_twin.planning.explain import cascade_of
 from smcn_twin.planning.forecast import Forecast
 from smcn_twin.planning.holds import hold_of
 from smcn_twin.planning.problem import NEVER, Interrupt, Problem, Schedule, copied
@@ -107,6 +108,7 @@ def revise(request: Request, interrupt: Interrupt = NEVER) -> Outcome:
         solver=SOLVERS[done.solver],
         configured=done.operations,
         transfers=tuple(request.sent),
+        cascade=None if gain else cascade_of(problem, done, tables),
     )
     forecast = Forecast(problem, after, tables, request.sent, request.unplanned)
     if not request.is_answer:

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from smcn_twin.model.order import Order
-from smcn_twin.model.plant import Plant, Product, Service, Step, Vertex
+from smcn_twin.model.plant import Limits, Plant, Product, Service, Step, Vertex
 from smcn_twin.planning.builder import Builder, Lot
 from smcn_twin.planning.problem import Stop, job_shop
 from smcn_twin.planning.recover.settle import settle
@@ -25,7 +25,9 @@ def warm_up(offline: bool = False) -> None:
         Vertex("m", "machine", "c", services),
         Vertex("v", "vehicle", "s", services),
     )
-    builder, product = Builder(Plant("", {each.id: each for each in vertices})), Product("p", (Step("c"),))
+    builder = Builder(Plant("", {each.id: each for each in vertices}))
+    # A target that binds has the cascade traced too.
+    product = Product("p", (Step("c"),), targets=Limits(time_s=1.0))
     builder.add([Lot(Order("o", "p", 1), 0, product, 1)], 0.0)
     revise(Request(*builder.problem(Shop(0.0, "mv")), builder.tables)).forecast.kpis(np.arange(1))
     if offline:
