@@ -93,7 +93,15 @@ type Job = {
   target?: string;
 };
 type Repair = { machine: string; start: string; end: string };
-type Plan = { version: number; cause: string; now: string; repairs: Repair[]; operations: Job[]; moves: Job[] };
+type Plan = {
+  version: number;
+  cause: string;
+  now: string;
+  repairs: Repair[];
+  operations: Job[];
+  moves: Job[];
+  omitted: number;
+};
 type PlanKpis = Record<Kpi | "late_orders", number | null>;
 type PlanSummary = {
   version: number;
@@ -101,6 +109,8 @@ type PlanSummary = {
   cause: string;
   scope: string;
   solve_ms: number;
+  solver: "none" | "atc" | "atc+pso" | "exact" | null;
+  configured: number | null;
   moved: number;
   repairs: string[];
   resilience: number | null;
@@ -109,10 +119,54 @@ type PlanSummary = {
   after: PlanKpis | null;
 };
 type Change = { order: string; part: string; step: number; source: string; target: string | null };
-type PlanDetail = PlanSummary & { changes: Change[]; advice: Repair[] };
+type PlanDetail = PlanSummary & { changes: Change[]; advice: Repair[]; cascade: Cascade | null };
+type Exchange = { target: number[]; response: number[] };
+type CascadeGroup = Exchange &
+  Record<"free" | "responded" | "chosen", [string, string]> & { step: number | null; candidates: number };
+type Cascade = {
+  order: string | null;
+  part: string | null;
+  caps: Partial<Kpis>;
+  targets: Partial<Kpis>;
+  bound: Kpi[];
+  free: Kpis;
+  chosen: Kpis;
+  kpis: Kpi[];
+  iterations: (Exchange & { number: number })[];
+  systems: (Exchange & { id: string; groups: CascadeGroup[] })[];
+  omitted: number;
+};
+type Breach = { kpi: Kpi; kind: "cap" | "target"; limit: number; total: number };
+type Candidate = {
+  vertex: string;
+  service: string;
+  status: Vertex["status"];
+  kpis: Kpis;
+  queue_s: number | null;
+  score: number | null;
+  chosen: boolean;
+  obstacle: "offline" | "reserved" | "full" | null;
+  breaks: Breach[] | null;
+};
+type StepChoice = {
+  route: string[];
+  state: "open" | "past" | "unplanned";
+  blocked: string | null;
+  bound: Kpi[];
+  clear_gain: number;
+  candidates: Candidate[];
+};
 
 type Terms = { id: string; product: string; quantity: number; due: string | null; urgent: boolean };
-type Order = Terms & { state: string; done: number; reason: string | null };
+type Order = Terms & {
+  state: string;
+  done: number;
+  reason: string | null;
+  forecast: string | null;
+  forecast_by: "plan" | "capacity" | null;
+  late: boolean | null;
+  limited_by: string | null;
+};
 type Product = { id: string; route: string[] };
 type Sighting = { time: string; reader: string; place: string; tag: string; present: boolean };
 type Part = {
@@ -123,6 +177,7 @@ type Part = {
   state: string;
   vehicle: string | null;
   blocked: string | null;
+  releasable: boolean;
   tag: string | null;
 };
 type Import = { rows: { row: number; order: Terms | null; outcome: string; error: string | null }[]; placed: number };

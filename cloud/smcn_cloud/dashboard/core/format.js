@@ -12,6 +12,7 @@ const SECONDS = timeFormat({ hour: "2-digit", minute: "2-digit", second: "2-digi
 const DAYS = timeFormat({ day: "numeric", month: "short" });
 const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const SMALL = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
+const FINE = new Intl.NumberFormat("en", { maximumSignificantDigits: 6 });
 
 /** @typedef {string | number} Time ISO 8601, or milliseconds */
 
@@ -77,3 +78,17 @@ export const KPIS = [
   { key: "wait_s", name: "Waiting", show: duration },
   { key: "energy", name: "Energy", show: number },
 ];
+
+/** @param {Kpi} kpi */
+export const kpiName = (kpi) => KPIS.find(({ key }) => key === kpi)?.name ?? kpi;
+
+/** @param {Kpi[]} kpis */
+export const kpiNames = (kpis) => kpis.map(kpiName).join(" and ").toLowerCase();
+
+/**
+ * In the plant file's units, and fine enough to tell a total from a cap that it just breaks.
+ * @param {Kpi} kpi
+ * @param {number | undefined} value
+ */
+export const amount = (kpi, value) =>
+  value === undefined ? NONE : `${FINE.format(value)}${kpi.endsWith("_s") ? "\u00a0s" : ""}`;

@@ -7,7 +7,9 @@ import { link, plantNow } from "./link.js";
 /** @import { Source } from "./store.js" */
 
 const EQUIPMENT = ["vertex", "gateway", "twin"];
-const WORK = ["plan", "part", "parts", "order", "tender"];
+const WORK = ["plan", "work", "kpis", "part", "parts", "order", "tender"];
+/** The twin times its plan again as the clock goes on, with no event. */
+const FORECAST = { on: WORK, restMs: 1500, everyMs: 10_000 };
 export const EVENT_HOURS = 24;
 
 /** The hours are real ones, which on a rig hold far more of the plant's. */
@@ -27,18 +29,18 @@ export const graph = {
 export const metrics = { path: "graph", on: EQUIPMENT, restMs: 2000 };
 /** @type {Source<{alarms: Alarm[]}>} */
 export const alarms = { path: "alarms", on: ["alarm", "alarm_ended", "acknowledgement", "twin"], restMs: 200 };
-/** @type {Source<Plan>} */
-export const plan = { path: "plan", on: WORK, restMs: 700 };
+/** Of the parts on the floor. @type {Source<Plan>} */
+export const plan = { path: "plan?unreleased=false", ...FORECAST, restMs: 700 };
 /** @type {Source<DataNetwork>} */
-export const network = { path: "network", on: ["plan", "link", "gateway", "twin"], restMs: 1000 };
+export const network = { path: "network", on: ["plan", "work", "link", "gateway", "twin"], restMs: 1000 };
 /** @type {Source<{plans: PlanSummary[]}>} */
 export const plans = { path: "plans?limit=40", on: ["plan", "kpis"], restMs: 700 };
 /** @type {Source<{parts: Part[]}>} */
 export const parts = { path: "parts", on: [...WORK, "tag"], restMs: 700 };
 /** @type {Source<{orders: Order[]}>} */
-export const openOrders = { path: "orders?open=true", on: WORK, restMs: 1500 };
+export const openOrders = { path: "orders?open=true", ...FORECAST };
 /** @type {Source<{orders: Order[]}>} */
-export const allOrders = { path: "orders?limit=200", on: WORK, restMs: 1500 };
+export const allOrders = { path: "orders?limit=200", ...FORECAST };
 /** @type {Source<{products: Product[]}>} */
 export const products = { path: "products", on: ["twin"] };
 /** @type {Source<{gateways: Gateway[]}>} */
@@ -76,10 +78,29 @@ export const plansBetween = (startMs, endMs, isAwaited) => ({
 });
 
 /** @param {string} id @returns {Source<Order>} */
-export const order = (id) => ({ path: url`orders/${id}`, on: WORK, restMs: 1500 });
+export const order = (id) => ({ path: url`orders/${id}`, ...FORECAST });
 
-/** @param {string} id @returns {Source<Plan>} */
-export const orderPlan = (id) => ({ path: url`plan?order=${id}`, on: WORK, restMs: 1500 });
+/** @param {string} id @param {boolean} unreleased @returns {Source<Plan>} */
+export const orderPlan = (id, unreleased) => ({
+  key: url`plan/${id}`,
+  path: url`plan?order=${id}&unreleased=${unreleased}`,
+  ...FORECAST,
+});
+
+/**
+ * With the parts that are not released. It reaches past the span, which moves on between two answers.
+ * @param {number} spanMs 0 is all
+ * @returns {Source<Plan>}
+ */
+export const wholePlan = (spanMs) => ({
+  key: `whole plan/${spanMs}`,
+  path: () => (spanMs ? url`plan?to=${iso(plantNow() + 2 * spanMs)}` : "plan"),
+  ...FORECAST,
+  restMs: spanMs ? 1500 : 4000,
+});
+
+/** @param {string} part @param {number} step @returns {Source<StepChoice>} */
+export const stepChoice = (part, step) => ({ path: url`parts/${part}/steps/${step}/choice`, ...FORECAST });
 
 /**
  * Whether the market is connected changes with no event.
@@ -132,4 +153,4 @@ export const recentEvents = (type) => ({
 });
 
 /** @param {number} atMs @returns {Source<Moment>} */
-export const moment = (atMs) => ({ key: "moment", path: url`replay?at=${iso(atMs)}`, restMs: 60 });
+export const moment = (atMs) => ({ key: "moment", path: url`replay?at=${iso(atMs)}&unreleased=false`, restMs: 60 });

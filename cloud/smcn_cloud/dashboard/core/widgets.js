@@ -104,6 +104,9 @@ export const stamp = (time, clock = second) =>
 export const vertexLink = (id) =>
   id && id !== "warehouse" ? h("a", { href: href("equipment", { vertex: id }) }, id) : (id ?? NONE);
 
+/** @param {string} vertex @param {string} service */
+export const serviceLink = (vertex, service) => h("span", {}, vertexLink(vertex), `/${service}`);
+
 /** @param {string} id */
 export const gatewayLink = (id) => h("a", { href: href("equipment", { gateway: id }) }, id);
 

@@ -11,6 +11,7 @@ import * as sources from "../core/sources.js";
 import { read, redraw } from "../core/store.js";
 import { empty, facts, loaded, panel, stamp, submitted, table, vertexLink } from "../core/widgets.js";
 import { placeOf } from "../graph/panel.js";
+import { causeOf, forecastOf, isOpen, orderState } from "./forecast.js";
 
 const MAX_QUANTITY = 100_000;
 const MAX_PARTS = 200;
@@ -18,14 +19,12 @@ const MAX_PARTS = 200;
 /** @type {string | null} the order whose cancellation waits for a second word */
 let doubted = null;
 
-/** @param {Order} order */
-export const isOpen = ({ state }) => state !== "done" && state !== "cancelled";
-
-/** @param {Order} order @param {string[]} late */
-export function orderState({ id, state, reason }, late) {
-  if (state === "blocked") return mark("warning", `blocked: ${reason}`);
-  return late.includes(id) ? mark("warning", `${state}, late`) : state;
-}
+/**
+ * A large order's parts are listed only once they are released.
+ * @param {string} id
+ */
+export const readOrderPlan = (id) =>
+  read(sources.orderPlan(id, (read(sources.order(id)).data?.quantity ?? Infinity) <= MAX_PARTS));
 
 /** @param {Order} [order] */
 const termFields = (order) => [
@@ -144,6 +143,9 @@ function partTable(order, plan, chosen, show) {
     const state = (/** @type {number} */ step) =>
       step < done ? "done" : step === done && part?.state === "running" && "running";
     const steps = route.map((name, step) => h("i", { class: state(step), title: name }));
+    const isUnreleased = operations
+      .get(id)
+      ?.every(({ state, step }, index) => state === "planned" && step === index + 1);
     return {
       key: id,
       class: id === chosen && "chosen",
@@ -151,18 +153,21 @@ function partTable(order, plan, chosen, show) {
         h("a", { href: href("orders", { show, order: order.id, part: id }) }, id),
         h("span.steps", { role: "img", "aria-label": `${count(done, "step")} done` }, steps),
         lot ? (lot.tender?.trip ? "on the road" : lot.tender?.place) : vertexLink(part ? placeOf(part) : "warehouse"),
-        part?.blocked ? mark("warning", "blocked") : (part?.state ?? lot?.state ?? "out"),
+        part?.blocked
+          ? mark("warning", "blocked")
+          : (part?.state ?? lot?.state ?? (isUnreleased ? "not released" : "out")),
       ],
     };
   });
   return [
     table(["Part", "Steps", "At", "State"], rows),
     ids.length > MAX_PARTS && h("p.quiet", {}, `And ${count(ids.length - MAX_PARTS, "more part")}.`),
+    isOpen(order) && order.quantity > MAX_PARTS && h("p.quiet", {}, "Parts that are not released yet are not listed."),
   ];
 }
 
-/** @param {string} id @param {string[]} late @param {string | null} part @param {string} show */
-export function orderPanel(id, late, part, show) {
+/** @param {string} id @param {string | null} part @param {string} show */
+export function orderPanel(id, part, show) {
   const tools = h("a.button", { href: href("orders", { show }) }, "New order");
   return panel(
     `Order ${id}`,
@@ -170,12 +175,15 @@ export function orderPanel(id, late, part, show) {
     loaded(read(sources.order(id)), (order) => [
       facts([
         ["Product", order.product],
-        ["State", orderState(order, late)],
+        ["State", orderState(order)],
         ["Done", `${number(order.done)} of ${number(order.quantity)}`],
         ["Due", order.due ? stamp(order.due, minute) : NONE],
+        ["Forecast", forecastOf(order)],
+        ["Limited by", vertexLink(order.limited_by)],
       ]),
+      causeOf(order) && h("p.why", {}, causeOf(order)),
       isOpen(order) && changeForm(order),
-      loaded(read(sources.orderPlan(id)), (plan) => partTable(order, plan, part, show)),
+      loaded(readOrderPlan(id), (plan) => partTable(order, plan, part, show)),
     ]),
   );
 }

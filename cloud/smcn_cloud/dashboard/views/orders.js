@@ -4,13 +4,14 @@ import { act, action } from "../core/actions.js";
 import { url } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { count, minute, NONE, number } from "../core/format.js";
-import { groupBy } from "../core/groups.js";
 import { href } from "../core/route.js";
 import * as sources from "../core/sources.js";
 import { read } from "../core/store.js";
-import { empty, loaded, matches, meter, panel, searchField, stamp, table } from "../core/widgets.js";
+import { empty, loaded, matches, meter, panel, searchField, stamp, table, vertexLink } from "../core/widgets.js";
+import { candidatesPanel } from "./candidates.js";
+import { causeOf, forecastOf, isOpen, orderState } from "./forecast.js";
 import { lotPanel, marketPanel } from "./lots.js";
-import { isOpen, newOrderPanel, orderPanel, orderState } from "./order.js";
+import { newOrderPanel, orderPanel } from "./order.js";
 import { tracePanel } from "./trace.js";
 import { previewPanel, uploadPanel } from "./upload.js";
 
@@ -29,25 +30,17 @@ function rushButton({ id, urgent }) {
   });
 }
 
-/**
- * When its last part is back in the warehouse, if the plan takes all of them there.
- * @param {Order} order
- * @param {Job[]} moves
- */
-function forecast({ quantity, done, state }, moves) {
-  if (state === "blocked" || new Set(moves.map(({ part }) => part)).size < Math.max(1, quantity - done)) return NONE;
-  return stamp(moves.reduce((a, b) => (a.end > b.end ? a : b)).end, minute);
-}
-
-/** @param {Order[]} all @param {string[]} late @param {string} show @param {string | null} chosen */
-function book(all, late, show, chosen) {
-  const found = all.filter(({ id, product }) => matches(sought, id, product) && (show !== "late" || late.includes(id)));
+/** @param {Order[]} all @param {string} show @param {string | null} chosen */
+function book(all, show, chosen) {
+  // An order with no forecast is not known to be on time.
+  const found = all.filter(
+    ({ id, product, late }) => matches(sought, id, product) && (show !== "late" || late !== false),
+  );
   if (!found.length && sought) return empty("No order or product has that name.");
   if (!found.length)
     return show === "late"
       ? empty("No order will be late.")
       : empty("No order is open.", "Place one, or upload a spreadsheet.");
-  const moves = groupBy(read(sources.plan).data?.moves ?? [], ({ order }) => order);
   const rows = (show === "all" ? found.toReversed() : found).slice(0, MAX_ROWS).map((order) => ({
     key: order.id,
     class: order.id === chosen && "chosen",
@@ -56,20 +49,23 @@ function book(all, late, show, chosen) {
       order.product,
       h("span.gauge", {}, meter(order.done / order.quantity), `${number(order.done)} of ${number(order.quantity)}`),
       order.due ? stamp(order.due, minute) : NONE,
-      forecast(order, moves.get(order.id) ?? []),
-      orderState(order, late),
+      forecastOf(order),
+      vertexLink(order.limited_by),
+      [orderState(order), h("small.note", {}, causeOf(order))],
       isOpen(order) && rushButton(order),
     ],
   }));
   return [
-    table(["Order", "Product", "Done", "Due", "Forecast", "State", "#Priority"], rows),
+    table(["Order", "Product", "Done", "Due", "Forecast", "Limited by", "State", "#Priority"], rows),
     found.length > MAX_ROWS && h("p.calm", {}, `${count(found.length - MAX_ROWS, "more order")}. Search to see them.`),
   ];
 }
 
-/** @param {URLSearchParams} query @param {Status} status */
-export function orders(query, { late }) {
+/** @param {URLSearchParams} query */
+export function orders(query) {
   const [show, chosen, part] = [query.get("show") ?? "open", query.get("order"), query.get("part")];
+  const step = Number(query.get("step"));
+  const stepHref = (/** @type {number | null} */ to) => href("orders", { show, order: chosen, part, step: to });
   const filters = FILTERS.map((name) => {
     const value = name.toLowerCase();
     return h(
@@ -86,9 +82,7 @@ export function orders(query, { late }) {
     h("a.button", { href: "/api/v1/orders.csv", download: "orders.csv" }, "Export CSV"),
   ];
   const list = () =>
-    loaded(read(show === "all" ? sources.allOrders : sources.openOrders), ({ orders }) =>
-      book(orders, late, show, chosen),
-    );
+    loaded(read(show === "all" ? sources.allOrders : sources.openOrders), ({ orders }) => book(orders, show, chosen));
   return [
     previewPanel() ??
       h(
@@ -103,8 +97,8 @@ export function orders(query, { late }) {
       chosen
         ? [
             marketPanel(chosen, query.get("lot"), show),
-            orderPanel(chosen, late, part, show),
-            part && tracePanel(chosen, part),
+            orderPanel(chosen, part, show),
+            part && (step ? candidatesPanel(part, step, stepHref) : tracePanel(chosen, part, stepHref)),
           ]
         : [newOrderPanel(), uploadPanel()],
     ),

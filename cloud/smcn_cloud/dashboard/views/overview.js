@@ -11,6 +11,7 @@ import { read } from "../core/store.js";
 import { facts, gatewayLink, loaded, panel, stamp, table, vertexLink } from "../core/widgets.js";
 import { graphPanel, jobsByVertex, placeOf } from "../graph/panel.js";
 import { alarmPanel } from "./alarms.js";
+import { troubledPanel } from "./forecast.js";
 import { kpiStrip } from "./kpis.js";
 import { planList } from "./plan-story.js";
 
@@ -67,6 +68,7 @@ export function overview(query, status) {
       "div.column",
       {},
       alarmPanel(),
+      troubledPanel(status),
       vertex && faceplate(vertex, plan, parts),
       panel(
         "What the twin did",

@@ -5,8 +5,10 @@ import { count, KPIS, minute, number, ratio } from "../core/format.js";
 import { mark, sign } from "../core/marks.js";
 import { href, partHref } from "../core/route.js";
 import { change, empty, facts, stamp, table, vertexLink } from "../core/widgets.js";
+import { cascadeStory } from "./cascade.js";
 
 const MAX_CHANGES = 100;
+const SOLVERS = { none: "none", atc: "ATC", "atc+pso": "ATC + PSO", exact: "exact search" };
 
 /**
  * What has gone wrong, if a plan's cause says so.
@@ -29,7 +31,7 @@ function causeText(cause) {
 export function planList(plans, chosen, before) {
   if (!plans.length)
     return empty("There is no plan yet.", "The twin makes one when an order comes or a device changes.");
-  const items = plans.map(({ version, time, cause, moved, solve_ms }) =>
+  const items = plans.map(({ version, time, cause, moved, solve_ms, solver }) =>
     h(
       "li",
       { key: version },
@@ -42,6 +44,7 @@ export function planList(plans, chosen, before) {
           "span.effect",
           {},
           `Plan ${version} · ${moved ? `${number(moved)} moved` : "nothing moved"} · ${number(solve_ms)} ms`,
+          solver && solver !== "none" && ` · ${SOLVERS[solver]}`,
         ),
       ),
     ),
@@ -57,6 +60,12 @@ export function kpiRows(before, after) {
       cells: [name, show(before?.[key]), show(after?.[key]), change(before?.[key], after?.[key], show)],
     }),
   );
+}
+
+/** @param {PlanDetail} plan */
+function noCascade({ solver }) {
+  if (solver === "none") return "No service or vehicle had to be chosen.";
+  return solver ? "A search made this plan, so no cascade explains it." : "This plan did not record how it chose.";
 }
 
 /** @param {PlanDetail} plan @param {PlanSummary} [next] if the next plan followed at once, the first that has KPIs */
@@ -84,12 +93,16 @@ export function planStory(plan, next) {
     facts([
       ["Made at", stamp(plan.time)],
       ["Took", `${number(plan.solve_ms)} ms`],
+      ["Solver", plan.solver ? SOLVERS[plan.solver] : "not recorded"],
       ["Scope", plan.scope],
+      ["Configured", plan.configured === null ? "not recorded" : count(plan.configured, "operation")],
       ...(plan.resilience === null ? [] : recovery),
     ]),
     table(["Per part", "#Before", "#After", "#Change"], kpiRows(plan.before, (next ?? plan).after)),
     next && h("p.quiet", {}, `The figures after it are those of plan ${next.version}, which followed at once.`),
     advice.length > 0 && [h("h3", {}, "Repair advice"), table(["Repair", "#From", "#Until"], advice)],
+    h("h3", {}, "How it chose"),
+    plan.cascade ? cascadeStory(plan.cascade) : h("p.quiet", {}, noCascade(plan)),
     h("h3", {}, "What moved"),
     changes.length
       ? table(["Part", "Step", "From", "To"], changes)

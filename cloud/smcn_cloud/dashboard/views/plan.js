@@ -2,10 +2,11 @@
 
 import { h } from "../core/dom.js";
 import { plantNow } from "../core/link.js";
-import { href } from "../core/route.js";
+import { go, href } from "../core/route.js";
 import * as sources from "../core/sources.js";
 import { read } from "../core/store.js";
 import { empty, loaded, panel } from "../core/widgets.js";
+import { candidatesPanel } from "./candidates.js";
 import { ganttPanel } from "./gantt.js";
 import { planList, planStory } from "./plan-story.js";
 
@@ -19,9 +20,12 @@ function appraised({ version, after }, latest) {
   return plans?.findLast((each) => each.version > version && each.after);
 }
 
-/** @param {URLSearchParams} query @param {Status} status */
-export function plan(query, status) {
-  const [chosen, before] = ["version", "before"].map((name) => Number(query.get(name)) || null);
+/** @param {URLSearchParams} query */
+export function plan(query) {
+  const [chosen, before, step] = ["version", "before", "step"].map((name) => Number(query.get(name)) || null);
+  const part = query.get("part");
+  const stepHref = (/** @type {number | null} */ to) =>
+    href("plan", { version: chosen, before, part: to && part, step: to });
   const latest = read(sources.plans);
   const newest = latest.data?.plans[0]?.version;
   const version = chosen ?? newest;
@@ -40,23 +44,25 @@ export function plan(query, status) {
     : "the latest";
   return [
     ganttPanel("Schedule", {
-      plan: read(sources.plan),
       vertices: read(sources.graph).data?.vertices ?? [],
       orders: read(sources.openOrders).data?.orders ?? [],
-      late: status.late,
       changes: detail?.data?.changes ?? [],
       nowMs: plantNow(),
+      explained: `${part} ${step}`,
+      explain: (job) => go("plan", { version: chosen, before, part: job?.part, step: job?.step }),
     }),
     h(
       "div.column",
       {},
-      panel(
-        detail?.data ? `Plan ${detail.data.version}` : "Plan",
-        { class: `story ${chosen ? "opened" : ""}`, tools: storyTools },
-        detail
-          ? loaded(detail, (plan) => planStory(plan, appraised(plan, latest.data?.plans ?? [])))
-          : loaded(latest, () => empty("There is no plan yet.")),
-      ),
+      part && step
+        ? candidatesPanel(part, step, stepHref)
+        : panel(
+            detail?.data ? `Plan ${detail.data.version}` : "Plan",
+            { class: `story ${chosen ? "opened" : ""}`, tools: storyTools },
+            detail
+              ? loaded(detail, (plan) => planStory(plan, appraised(plan, latest.data?.plans ?? [])))
+              : loaded(latest, () => empty("There is no plan yet.")),
+          ),
       panel(
         "Plans",
         { class: "grow flush", tools: paging },

@@ -134,10 +134,6 @@ export function replay(query) {
     chosen = id;
     redraw();
   };
-  const jobs = moment ? [...moment.plan.operations, ...moment.plan.moves] : [];
-  const late = (moment?.orders ?? []).filter(
-    ({ id, due }) => due && jobs.some(({ order, end }) => order === id && end > due),
-  );
   return [
     transport(startMs, Math.max(lastMs, atMs), atMs, moment),
     graphPanel("Plant then", {
@@ -152,7 +148,6 @@ export function replay(query) {
       plan: { ...answer, data: moment?.plan },
       vertices: moment?.graph.vertices ?? [],
       orders: moment?.orders ?? [],
-      late: late.map(({ id }) => id),
       changes: [],
       nowMs,
     }),

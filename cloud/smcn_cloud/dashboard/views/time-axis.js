@@ -4,7 +4,7 @@ import { DAY_MS, day, MINUTE_MS, minute, second } from "../core/format.js";
 
 export const PAST_SHARE = 0.08;
 export const LETTER_PX = 5.8;
-const TICKS_MS = [1 / 6, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 240, 360, 720, 1440, 10_080].map(
+const TICKS_MS = [1 / 6, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 240, 360, 720, 1440, 2880, 10_080].map(
   (each) => each * MINUTE_MS,
 );
 

@@ -8,12 +8,17 @@ import { mark } from "../core/marks.js";
 import * as sources from "../core/sources.js";
 import { read } from "../core/store.js";
 import { loaded, panel, stamp, submitted, vertexLink } from "../core/widgets.js";
+import { readOrderPlan } from "./order.js";
 
-/** @param {Job} job */
-function operationEntry({ step, vertex, service, state, start, end }) {
+/** @param {Job} job @param {(step: number) => string} stepHref */
+function operationEntry({ step = 0, vertex, service, state, start, end }, stepHref) {
   const took = duration((Date.parse(end) - Date.parse(start)) / 1000);
   const note = [`service ${service}, ${took}, `, state === "aborted" ? mark("failed", state) : state];
-  return { time: start, kind: state, text: [`Step ${step} on `, vertexLink(vertex)], note };
+  const why = state === "planned" && [
+    " · ",
+    h("a", { href: stepHref(step), "aria-label": `Why, step ${step}` }, "Why?"),
+  ];
+  return { time: start, kind: state, text: [`Step ${step} on `, vertexLink(vertex), why], note };
 }
 
 /** @param {Sighting} sighting */
@@ -25,13 +30,12 @@ const sightingEntry = ({ time, place, reader, tag, present }) => ({
 });
 
 /** @param {Part} part */
-function releaseForm({ id, blocked, state }) {
+function releaseForm({ id, state }) {
   const release = (/** @type {FormData} */ fields) =>
     act(`Part ${id} is released.`, "POST", url`parts/${id}/release`, { step_done: fields.has("done") });
   return h(
     "form.confirm",
     { submit: submitted(release) },
-    mark("warning", `Blocked: ${blocked}`),
     h("p", {}, "A held part goes on from where it is. Take one that is out of reach to the warehouse first."),
     state === "running" &&
       h("label.check", {}, h("input", { name: "done", type: "checkbox" }), "Its step was finished"),
@@ -39,13 +43,16 @@ function releaseForm({ id, blocked, state }) {
   );
 }
 
-/** @param {string} order @param {string} id */
-export function tracePanel(order, id) {
+/** @param {string} order @param {string} id @param {(step: number) => string} stepHref */
+export function tracePanel(order, id, stepHref) {
   const part = read(sources.parts).data?.parts.find((each) => each.id === id);
-  const operations = read(sources.orderPlan(order)).data?.operations.filter((job) => job.part === id) ?? [];
+  const operations = readOrderPlan(order).data?.operations.filter((job) => job.part === id) ?? [];
+  const product = read(sources.order(order)).data?.product;
+  const steps = read(sources.products).data?.products.find((each) => each.id === product)?.route.length ?? 0;
+  const next = (part?.steps_done ?? 0) + (part?.state === "running" ? 2 : 1);
   /** @param {{sightings: Sighting[]}} answer */
   const timeline = ({ sightings }) => {
-    const entries = [...operations.map(operationEntry), ...sightings.map(sightingEntry)];
+    const entries = [...operations.map((job) => operationEntry(job, stepHref)), ...sightings.map(sightingEntry)];
     entries.sort((a, b) => Date.parse(a.time) - Date.parse(b.time));
     const items = entries.map(({ time, kind, text, note }) =>
       h("li", { class: kind }, stamp(time), h("i"), h("p", {}, text, h("small", {}, note))),
@@ -55,7 +62,10 @@ export function tracePanel(order, id) {
   return panel(
     `Trace of ${id}`,
     { class: "opened", tools: part?.tag && `tag ${part.tag}` },
-    part?.blocked && releaseForm(part),
+    part?.blocked && [
+      h("p.why", {}, mark("warning", "Blocked:"), ` ${part.blocked}`),
+      part.releasable ? releaseForm(part) : next <= steps && h("a", { href: stepHref(next) }, "See the candidates"),
+    ],
     loaded(read(sources.sightings(id)), timeline),
   );
 }
