@@ -151,7 +151,7 @@ class Cascade(Struct, frozen=True):
     caps: dict[str, float]
     targets: dict[str, float]
     bound: list[str]
-    """The KPIs whose limit the free choice broke. With none, there are no iterations."""
+    """The KPIs whose limit the free choice broke. With none, no limits or iterations are kept."""
     free: Kpis
     chosen: Kpis
     kpis: list[str]

@@ -95,7 +95,7 @@ def cascade_of(problem: Problem, done: Configured, tables: Tables) -> Cascade | 
         for group, rows in enumerate(spans)
     ]
     caps, targets = (
-        {Kpis._fields[k]: limit for k, limit in enumerate(row) if scaled[k] < inf}
+        {Kpis._fields[k]: limit for k, limit in enumerate(row) if scaled[k] < inf and bound}
         for row, scaled in zip(problem.limits[facts["product"]].tolist(), posed.goal[:2], strict=True)
     )
     free_kpis, chosen_kpis = (Kpis(*each) for each in unscaled(totals, base).tolist())

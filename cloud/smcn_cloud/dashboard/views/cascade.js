@@ -17,8 +17,7 @@ const limitOf = ({ caps, targets }, kpi) =>
 /** @param {Cascade} cascade */
 function outcome({ bound, caps, targets, free, chosen }) {
   if (!bound.length) {
-    const why = Object.keys({ ...caps, ...targets }).length ? "No cap or target bound" : "It has no cap or target";
-    return `${why}, so the free choice stood: the best score for each step, with nothing to cascade.`;
+    return "No cap or target bound, so the free choice stood: the best score for each step, with nothing to cascade.";
   }
   return bound.map((kpi) => {
     const kind = (caps[kpi] ?? Infinity) < free[kpi] ? "cap" : "target";
