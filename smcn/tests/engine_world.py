@@ -1,6 +1,7 @@
 """The engine factory on the simulator, and what its parts have really used there."""
 
 from collections import Counter
+from typing import NamedTuple
 
 from smcn.plants import ENGINE_FACTORY
 from smcn_twin.files.plant import load_plant_file
@@ -9,6 +10,29 @@ from twin.tests.world import World
 LOADED = load_plant_file(ENGINE_FACTORY)
 PLANT = LOADED.plant
 CAP = PLANT.products["block"].caps.energy
+
+
+class Case(NamedTuple):
+    vertex: str
+    event: str
+    scope: str
+    """The smallest that absorbs it in a busy shop."""
+
+
+CASES = (
+    Case("m25", "plug", "cell"),
+    Case("m26", "plug", "cell"),
+    Case("m27", "plug", "cell"),
+    # Each is faster than any service so far, which changes the scale of every score.
+    Case("v13", "plug", "plant"),
+    Case("v14", "plug", "plant"),
+    Case("m1", "fail", "cell"),
+    # The stand-by takes a block over its cap, and only another system can make up for that.
+    Case("m10", "maintenance", "plant"),
+    Case("m21", "maintenance", "cell"),
+    Case("v6", "fail", "system"),
+    Case("v8", "maintenance", "system"),
+)
 
 
 def busy_world(plant=PLANT, **quantities):

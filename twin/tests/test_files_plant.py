@@ -162,6 +162,7 @@ def test_a_file_that_declares_no_parents_takes_them_from_its_tables(write):
         ("capacity = 2", "capacity = 0", "capacity: must be a whole number from 1"),
         ("capacity = 2", "services = [{ id = 1, process = 'x' }]", "its services perform no process"),
         ('"hold"', '"wait"', "on_failure: must be"),
+        ('"hold"', '"hold"\nsolver = "exact"', 'solver: must be "atc" or "pso", not'),
         ('["m1", "v1"]', '["m1", "v11"]', "links[1]: the plant has no vertex 'v11'; did you mean 'v1'?"),
         ('["m1", "v1"]', '["m1", "m1"]', "links[1]: links 'm1' to itself"),
         ('["m1", "v1"]', '["m1", "c1"]', "links[1]: 'm1' and 'c1' are already joined"),
