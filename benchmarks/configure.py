@@ -17,7 +17,9 @@ from msgspec.structs import replace
 
 from benchmarks.report import Row, conclude, latency
 from smcn_twin.files.plant import load_plant
-from smcn_twin.mirror import decisions, events
+from smcn_twin.mirror import events
+from smcn_twin.mirror.planner import Planner
+from smcn_twin.mirror.release import issues
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Limits, Plant, Product, Service, Step, Vertex
@@ -25,7 +27,7 @@ from smcn_twin.model.report import DeviceReport
 from smcn_twin.planning.configure.problem import Problem, Solver
 from smcn_twin.planning.configure.selection import Report, Selection
 from smcn_twin.planning.configure.solve import solve, warm_up
-from smcn_twin.planning.planner import Planner
+from smcn_twin.planning.problem import NEVER
 
 T = TypeVar("T")
 
@@ -181,13 +183,15 @@ def live_events() -> Row:
     ride = Service("1", 13, 87, 383, 134, 2.5)
     systems = [vertex.id for vertex in plant.vertices.values() if vertex.kind == "system"]
     vehicles = {f"v{system}": Vertex(f"v{system}", "vehicle", system, (ride,)) for system in systems}
-    plant, mirror, planner = replace(plant, vertices=plant.vertices | vehicles), Mirror(), Planner()
+    plant, mirror = replace(plant, vertices=plant.vertices | vehicles), Mirror()
+    planner = Planner(mirror)
     product = Product("p", tuple(Step(f"c{cell}") for cell in random.Random(0).sample(range(LARGE_CELLS), 4)))
 
     def event(*happenings: events.Event) -> None:
-        causes = [cause for each in happenings for cause in mirror.apply(each, 0.0) or ()]
-        plan = planner.plan(decisions.snapshot(mirror, 0.0), mirror.plan, causes)
-        mirror.apply(events.Planned(plan, 0.0), 0.0)
+        planner.causes += [cause for each in happenings for cause in mirror.apply(each, 0.0) or ()]
+        while planner.causes and (task := planner.next_task(0.0)):
+            for found in planner.conclude(task, task.run(NEVER), float):
+                mirror.apply(found, 0.0)
 
     hellos = (
         events.Reported("g", 0, DeviceReport(vertex.id, "online", vertex, plant.system_of(vertex.id)))
@@ -196,10 +200,11 @@ def live_events() -> Row:
     )
     event(events.Started(1, plant), events.GatewaySeen("g", "", True, True), *hellos)
     event(events.OrderPlaced(Order("o", "p", 5), product))
-    event(*decisions.issues(mirror))
+    event(*issues(mirror))
     times_ms = []
     for number in range(REPEATS // 2):
-        machine = mirror.plan.operations[number % len(mirror.plan.operations)].vertex
+        operations = [each for ticket in mirror.routings for each in mirror.work_of(ticket)[0]]
+        machine = operations[number % len(operations)].vertex
         for report in (DeviceReport(machine, "failed"), DeviceReport(machine, "online")):
             times_ms.append(timed(partial(event, events.Reported("g", 0, report)))[1])
     return Row(

@@ -20,6 +20,8 @@ from typing import NamedTuple
 import httpx
 import psutil
 from msgspec.structs import replace
+from smcn_twin.mirror.appraisal import appraise
+from smcn_twin.planning.planner import Planner
 
 from benchmarks.report import Row, conclude
 from benchmarks.rig import STATE, api_at, cpu_s, scratch, wait_until, write_plant
@@ -29,14 +31,12 @@ from smcn_hil.broker import embedded_broker, free_port
 from smcn_hil.process import SMCN, child
 from smcn_twin.files.plant import load_plant
 from smcn_twin.mirror import decisions, events
-from smcn_twin.mirror.appraisal import appraise
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.order import Order
 from smcn_twin.model.part import Leg, Part
 from smcn_twin.model.plan import Move, Operation, Plan
 from smcn_twin.model.plant import Plant
 from smcn_twin.model.report import DeviceReport, PartReport, Report
-from smcn_twin.planning.planner import Planner
 from smcn_wire.vocabulary import to_json
 
 EVENTS = 1_000_000

@@ -17,12 +17,12 @@ from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
+from smcn_twin.planning.schedule.verify import faults
 
 from benchmarks.report import Row, conclude
 from smcn_twin.files.fjs import load_fjs
 from smcn_twin.planning.problem import Problem, Schedule, Solver, Stop
 from smcn_twin.planning.schedule.solve import solve, warm_up
-from smcn_twin.planning.schedule.verify import faults
 
 SEEDS = 5
 WORKERS = 2
