@@ -14,6 +14,7 @@ from benchmarks.report import MISSES_FILE
 RUNS = (
     "fault_to_command embedded",
     "fault_to_command mosquitto",
+    "fault_to_command large",
     "throughput steady",
     "throughput distant",
     "backlog",
@@ -23,6 +24,7 @@ RUNS = (
     "dashboard",
     "network",
     "configure",
+    "planning",
     "schedule DIR",
     "market",
     "tables",

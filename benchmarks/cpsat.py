@@ -44,4 +44,6 @@ def solve_cpsat(problem: Problem, seconds: float, workers: int) -> Schedule | No
         return None
     taken_modes = np.flatnonzero([solver.value(taken) for taken in chosen])
     times = np.array([solver.value(start) for start in starts], float)
-    return Schedule(taken_modes, times, float(max(map(solver.value, ends))), 0.0)
+    end = times + problem.duration[taken_modes]
+    finish = end[problem.job_start[1:] - 1]
+    return Schedule(taken_modes, times, start=times, end=end, finish=finish, makespan=float(finish.max()))

@@ -1,6 +1,6 @@
 """From a machine's fault frame to the command that carries one of its parts to another machine.
 
-Run `python -m benchmarks.fault_to_command [embedded|mosquitto]`. Both ends are timed at the controllers.
+Run `python -m benchmarks.fault_to_command [embedded|mosquitto|large]`. Both ends are timed at the controllers.
 The peer is what any such loop must pay: two bare messages through the broker, and five bare commits.
 """
 
@@ -15,14 +15,18 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from datetime import datetime
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from benchmarks import large_plant
 from benchmarks.report import Row, conclude, latency
 from benchmarks.rig import Rig, running_site
 from smcn_bridge.messages import Carry, Command
+from smcn_cloud.clock import iso
 from smcn_twin.files.address import broker_address
+from smcn_twin.model.order import Order
 
 FAULTS = 200
 QUIET_S = 0.06
@@ -31,6 +35,8 @@ STUCK_S, PATIENCE_S = 0.1, 30
 # One more part than the product's first cell has machines, so that one machine always has a part waiting.
 FAULTED = {"block": ("c1", 3), "piston": ("c3", 4)}
 CELLS = tuple(cell for cell, _ in FAULTED.values())
+LARGE_MACHINES, LARGE_OPERATIONS, SETTLE_S = 200, 20_000, 3.0
+PEER = "bare messages and commits"
 BACKGROUND_PRODUCT, BACKGROUND_STEPS = "head", 6
 
 
@@ -131,16 +137,34 @@ def floor_ms(rig: Rig, messages: int = 2, commits: int = 5) -> float:
 def measure(broker: str, background_operations: int) -> Row:
     with running_site(broker) as rig:
         place_orders(rig, background_operations)
-        times_ms = list(itertools.islice(fault_times_ms(rig), FAULTS))
-        operations = len(rig.api.get("/plan").json()["operations"])
-        text, p99_ms = latency(times_ms)
-        return Row(
-            f"{FAULTS} faults, {operations} operations open, {broker} broker",
-            "p50 ≤ 30 ms, p99 ≤ 100 ms",
-            f"{text}; bare messages and commits {floor_ms(rig):.2f} ms",
-            statistics.median(times_ms) <= 30 and p99_ms <= 100,
-        )
+        times_ms, peer_ms, size = _faults(rig, CELLS)
+    text, p99_ms = latency(times_ms)
+    is_met = statistics.median(times_ms) <= 4 * peer_ms and p99_ms <= 8 * peer_ms
+    return Row(f"{size}, {broker} broker", "p50 ≤ 4 and p99 ≤ 8 times the peer", f"{text}; {PEER} {peer_ms:.2f} ms", is_met)
+
+
+def measure_large(parts_in_plan: int) -> Row:
+    """The faults are in cells of the routes' second step, so each failed machine has its share of the work."""
+    with running_site("embedded", large_plant.plant_text(LARGE_MACHINES, parts_in_plan)) as rig:
+        now = datetime.fromisoformat(rig.api.get("/status").json()["now"]).timestamp()
+        first = [Order(f"second-{s}", f"second-{s}", large_plant.MACHINES_IN_CELL + 1, now) for s in (1, 2)]
+        for orders in (first, large_plant.orders(LARGE_MACHINES, LARGE_OPERATIONS, now)):
+            rows = "".join(f"{o.id},{o.product},{o.quantity},{iso(o.due or 0)}\n" for o in orders)
+            rig.api.post("/orders/import", content=f"id,product,quantity,due\n{rows}").raise_for_status()
+            time.sleep(SETTLE_S)
+            come_to_rest(rig)
+        times_ms, peer_ms, size = _faults(rig, ("c1-1", "c2-1"))
+        released = len(rig.api.get("/parts").json()["parts"])
+    text, p99_ms = latency(times_ms)
+    return Row(f"{size}, {released:,} parts released", "p99 ≤ 50 ms", f"{text}; {PEER} {peer_ms:.2f} ms", p99_ms <= 50)
+
+
+def _faults(rig: Rig, cells: Sequence[str]) -> tuple[list[float], float, str]:
+    times_ms, plan = list(itertools.islice(fault_times_ms(rig, cells), FAULTS)), rig.api.get("/plan").json()
+    return times_ms, floor_ms(rig), f"{FAULTS} faults, {len(plan['operations']) + plan['omitted']:,} operations open"
 
 
 if __name__ == "__main__":
+    if sys.argv[1:] == ["large"]:
+        sys.exit(conclude(map(measure_large, (1000, 10_000))))
     sys.exit(conclude(measure(sys.argv[1] if sys.argv[1:] else "embedded", load) for load in (100, 500)))

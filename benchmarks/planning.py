@@ -1,14 +1,17 @@
 """What the twin's planner takes to answer a failure, what it then stores and sends, and how good the plan stays.
 
-Run `python -m benchmarks.planning [CASE ...]`. Each case is a simulated site, in a process of its own, which
-has been at work for ten minutes. The peer is the same planner making the whole plan afresh.
+Run `python -m benchmarks.planning [CASE ...]`. A failure meets the twin's mirror, planner and shares, with no
+sockets or disk, an hour into the plan. The peer is the same planner making the whole plan afresh. The quality
+of the plan is measured on a simulated site. Each case has a process of its own.
 """
 
+import itertools
 import multiprocessing
 import random
 import resource
 import statistics
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from time import perf_counter
@@ -19,14 +22,20 @@ import numpy as np
 from msgspec.structs import replace
 
 from benchmarks import large_plant
+from benchmarks.progress import part_reports
 from benchmarks.report import Row, conclude
 from benchmarks.rig import scratch
 from smcn.plants import ENGINE_FACTORY
 from smcn_twin.files.plant import load_plant
 from smcn_twin.mirror import events
-from smcn_twin.model.command import Command
+from smcn_twin.mirror.planner import Planner
+from smcn_twin.mirror.release import issues
+from smcn_twin.mirror.shares import Recipient, Shares
+from smcn_twin.mirror.state import Mirror
+from smcn_twin.model.command import Command, Result
 from smcn_twin.model.order import Order
 from smcn_twin.model.plant import Plant
+from smcn_twin.model.report import DeviceReport, PartReport, Report
 from smcn_twin.planning.forecast import Forecast
 from smcn_twin.planning.problem import NEVER, Schedule, Stop
 from smcn_twin.planning.recover.improve import Candidate, Effort, candidate, checked, improve, judged
@@ -56,61 +65,81 @@ CASES = {
 }
 
 
-class TimedWorld(World):
-    """Notes what each task of the planner takes, and the size of each command."""
+class BareTwin:
+    """It has a gateway for each system, which takes every command."""
 
-    urgent_ms: list[float]
-    forecast_ms: list[float]
-    sent_bytes = 0
+    def __init__(self, plant: Plant) -> None:
+        self.mirror, self.now, self._numbers = Mirror(), 0.0, itertools.count(1)
+        self.planner, self._shares = Planner(self.mirror), Shares(self.mirror, "twin")
+        self.journal_bytes = self.broker_bytes = 0
+        systems = [name for name, vertex in plant.vertices.items() if vertex.kind == "system"]
+        self._recipients = {name: Recipient(name, True, self._send) for name in systems}
+        self.record(events.Started(1, plant), *(events.GatewaySeen(s, s, True, s == systems[0]) for s in systems))
+        for name, vertex in plant.vertices.items():
+            if vertex.is_device:
+                self.report(name, DeviceReport(name, "online", vertex, plant.system_of(name)))
 
-    def _plan(self, epoch: int) -> None:
-        began = perf_counter()
-        if task := self.planner.next_task(self.now, self.effort if self.searches else None):
-            found = self.planner.conclude(task, task.run(NEVER), float)
-            for event in found:
-                self._apply(event)
-            if task.is_urgent or not (task.causes or task.is_search):
-                (self.urgent_ms if task.is_urgent else self.forecast_ms).append(1000 * (perf_counter() - began))
-            self.distribute()
-            self._conclude()
-            self.after(0, self._plan, epoch)
-        self._is_planning = task is not None
+    def record(self, *happenings: events.Event) -> None:
+        for event in happenings:
+            self.planner.causes += self.mirror.apply(event, self.now) or ()
 
-    def _send_command(self, name: str, command: Command) -> bool:
-        self.sent_bytes += len(msgspec.json.encode(command))
-        return super()._send_command(name, command)
+    def report(self, place: str, report: Report) -> None:
+        equipment = self.mirror.equipment
+        self.record(events.Reported(equipment.plant.system_of(place) or equipment.owners[place], next(self._numbers), report))
+
+    def work(self) -> float:
+        """Do the planner's next task, and return the milliseconds until its plan is in force."""
+        began, task = perf_counter(), self.planner.next_task(self.now)
+        assert task is not None
+        self.record(*(found := self.planner.conclude(task, task.run(NEVER), float)))
+        took_ms = 1000 * (perf_counter() - began)
+        self.journal_bytes += sum(len(msgspec.json.encode(event)) for event in found)
+        return took_ms
+
+    def settle(self) -> None:
+        self.record(*issues(self.mirror))
+        while self.planner.causes or self.planner.wants_forecast:
+            self.work()
+        self._shares.update(self._recipients, True)
+        self._shares.briefing.renew_docket()
+        while True:
+            before = self.broker_bytes
+            self._shares.catch_up(self._recipients)
+            self._shares.send(self._recipients.values())
+            for each in self._recipients.values():
+                if each.unanswered:
+                    each.conclude(Result(each.unanswered.epoch, each.unanswered.seq, "applied"))
+            if before == self.broker_bytes and not self._shares.is_behind:
+                return
+
+    def _send(self, command: Command) -> bool:
+        self.broker_bytes += len(msgspec.json.encode(command))
+        return True
 
 
-def busy_world(case: Case) -> TimedWorld:
+def shop_of(case: Case) -> tuple[Plant, list[Order]]:
     warm_up()
-    TimedWorld.urgent_ms, TimedWorld.forecast_ms = [], []
     if case.operations == SMALL_OPERATIONS:
-        world = TimedWorld(load_plant(ENGINE_FACTORY))
+        plant = load_plant(ENGINE_FACTORY)
         # Thirty parts of each product make 510 operations.
-        book = [Order(f"{name}-{n}", name, 10, 20_000.0 * (n + 1)) for name in world.plant.products for n in range(3)]
-    else:
-        world = TimedWorld(_large(case))
-        book = large_plant.orders(case.machines, case.operations, world.now)
-    for order in book:
-        world.route_lengths[order.id] = len(world.plant.products[order.product].route)
-        world._apply(events.OrderPlaced(order, world.plant.products[order.product]))
-    world._conclude()
-    world.run(600)
-    return world
-
-
-def _large(case: Case) -> Plant:
+        return plant, [Order(f"{name}-{n}", name, 10, 20_000.0 * (n + 1)) for name in plant.products for n in range(3)]
     with scratch() as directory:
-        (file := directory / "plant.toml").write_text(large_plant.plant_text(case.machines, case.parts_in_plan, case.caps))
-        return load_plant(file)
+        file = directory / "plant.toml"
+        file.write_text(large_plant.plant_text(case.machines, case.parts_in_plan, case.caps))
+        return load_plant(file), large_plant.orders(case.machines, case.operations, 0.0)
 
 
-def afresh(forecast: Forecast, seconds: float, may_reassign: bool = False) -> Candidate:
+def with_stand_by(plant: Plant) -> list[str]:
+    alike = Counter((vertex.parent, vertex.kind) for vertex in plant.vertices.values())
+    return [name for name, each in plant.vertices.items() if each.is_device and alike[each.parent, each.kind] > 1]
+
+
+def afresh(forecast: Forecast, seconds: float) -> Candidate:
     """From the same shop, with no choice and no order kept."""
     problem, old = forecast.problem, forecast.schedule
     empty = ranked(problem, Schedule(np.full_like(old.mode, -1), old.rank * np.nan, np.full_like(old.ride, -1)))
     first = checked(candidate(problem, empty, empty))
-    effort = Effort(Stop(seconds), perf_counter, may_reassign=may_reassign)
+    effort = Effort(Stop(seconds), perf_counter, may_reassign=False)
     return improve([first], empty, effort) if seconds else first
 
 
@@ -127,26 +156,34 @@ class Failures(NamedTuple):
 
 def failures(case: Case) -> Failures:
     """Machines with work and a stand-by fail for good, one at a time, and return. The sizes are the greatest."""
-    world, draw = busy_world(case), random.Random(0)
+    (plant, orders), draw = shop_of(case), random.Random(0)
+    twin, spares = BareTwin(plant), set(with_stand_by(plant))
+    twin.record(*(events.OrderPlaced(order, plant.products[order.product]) for order in orders))
+    twin.settle()
+    for twin.now, part in part_reports(twin.mirror, 3600):
+        twin.report(part.place, PartReport(part))
+    twin.planner.wants_forecast = True
+    twin.settle()
     answers_ms, forecasts_ms, configured, journal_kb, broker_kb = [], [], [], [], []
     for _ in range(FAILURES):
-        loads = world.planner.what_if(world.now).loads()
-        vertices = world.plant.vertices
-        machine = draw.choice([n for n in loads if sum(v.parent == vertices[n].parent for v in vertices.values()) > 1])
-        world.journal.clear()
-        world.urgent_ms, world.forecast_ms, world.sent_bytes = [], [], 0
-        world.devices[machine].fail()
-        world.run(0)
-        answers_ms.append(world.urgent_ms[0])
-        forecasts_ms.append(world.forecast_ms[0])
-        configured.append(next(e.plan.configured for e, _ in world.journal if isinstance(e, events.Revised)))
-        journal_kb.append(sum(len(msgspec.json.encode(event)) for event, _ in world.journal) / 1000)
-        broker_kb.append(world.sent_bytes / 1000)
-        world.devices[machine].repair()
-        world.run(5)
-    assert world.mirror.forecast is not None
+        machine = draw.choice([name for name in twin.planner.what_if(twin.now).loads() if name in spares])
+        twin.journal_bytes = twin.broker_bytes = 0
+        for part in (each.part for each in twin.mirror.book.tracked.values()):
+            if (part.place, part.state) == (machine, "running"):
+                aborted = replace(part, version=part.version + 1, state="waiting", service=None, aborts=part.aborts + 1)
+                twin.report(machine, PartReport(aborted))
+        twin.report(machine, DeviceReport(machine, "failed"))
+        answers_ms.append(twin.work())
+        configured.append(twin.mirror.plan.configured)
+        forecasts_ms.append(twin.work())
+        twin.settle()
+        journal_kb.append(twin.journal_bytes / 1000)
+        broker_kb.append(twin.broker_bytes / 1000)
+        twin.report(machine, DeviceReport(machine, "online"))
+        twin.settle()
+    assert twin.mirror.forecast is not None
     began = perf_counter()
-    afresh(world.mirror.forecast, 0)
+    afresh(twin.mirror.forecast, 0)
     afresh_ms, peak_mb = 1000 * (perf_counter() - began), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     typical = statistics.median(answers_ms), max(answers_ms), statistics.median(forecasts_ms), afresh_ms
     return Failures(*typical, statistics.median(configured), max(journal_kb), max(broker_kb), peak_mb)
@@ -154,10 +191,12 @@ def failures(case: Case) -> Failures:
 
 def gap(case: Case, seed: int, searches: bool) -> float:
     """How much worse the plan is on its goal, after random events, than one made afresh in a second."""
-    world, draw, away = busy_world(case), random.Random(seed), list[str]()
-    world.searches, world.effort = searches, Effort(Stop(world.plant.search_s), perf_counter, workers=1)
-    vertices, products = world.plant.vertices, [name for name in world.plant.products if "second" not in name]
-    spares = [n for n, v in vertices.items() if v.is_device and sum(o.parent == v.parent and o.kind == v.kind for o in vertices.values()) > 1]
+    (plant, orders), draw, away = shop_of(case), random.Random(seed), list[str]()
+    world, vertices, spares = World(plant), plant.vertices, with_stand_by(plant)
+    products = sorted({order.product for order in orders})
+    world.place(*orders)
+    world.run(600)
+    world.searches, world.effort = searches, Effort(Stop(plant.search_s), perf_counter, workers=1)
     for number in range(EVENTS):
         kind, name = draw.random(), draw.choice(spares)
         if kind < 0.4 and all(vertices[name].parent != vertices[other].parent for other in away):

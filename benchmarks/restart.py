@@ -20,9 +20,8 @@ from typing import NamedTuple
 import httpx
 import psutil
 from msgspec.structs import replace
-from smcn_twin.mirror.appraisal import appraise
-from smcn_twin.planning.planner import Planner
 
+from benchmarks.progress import part_reports
 from benchmarks.report import Row, conclude
 from benchmarks.rig import STATE, api_at, cpu_s, scratch, wait_until, write_plant
 from smcn_cloud.journal import SNAPSHOT_BYTES, SNAPSHOT_EVENTS, Journal
@@ -30,13 +29,14 @@ from smcn_cloud.twin import Twin
 from smcn_hil.broker import embedded_broker, free_port
 from smcn_hil.process import SMCN, child
 from smcn_twin.files.plant import load_plant
-from smcn_twin.mirror import decisions, events
+from smcn_twin.mirror import events
+from smcn_twin.mirror.release import issues
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.order import Order
-from smcn_twin.model.part import Leg, Part
-from smcn_twin.model.plan import Move, Operation, Plan
+from smcn_twin.model.plan import Cause
 from smcn_twin.model.plant import Plant
 from smcn_twin.model.report import DeviceReport, PartReport, Report
+from smcn_twin.planning.problem import NEVER
 from smcn_wire.vocabulary import to_json
 
 EVENTS = 1_000_000
@@ -48,35 +48,22 @@ WORST = 1.98
 GATEWAY = "gateway"
 
 
-def part_reports(plan: Plan, mirror: Mirror) -> Iterator[Part]:
-    """Each version of each part, if all goes as planned."""
-    parts = {ticket: tracked.part for ticket, tracked in mirror.book.tracked.items()}
-    jobs: list[Move | Operation] = [*plan.moves, *plan.operations]
-    for job in sorted(jobs, key=lambda job: job.start):
-        changes: list[dict[str, object]]
-        if isinstance(job, Move):
-            changes = [
-                {"state": "claimed", "leg": Leg(job.vehicle, job.service, job.source, job.target)},
-                {"state": "carried", "place": job.vehicle},
-                {"state": "waiting", "place": job.target, "leg": None},
-            ]
-        else:
-            changes = [
-                {"state": "running", "service": job.service},
-                {"state": "waiting", "service": None, "step": job.step + 1},
-            ]
-        for change in changes:
-            parts[job.ticket] = replace(parts[job.ticket], version=parts[job.ticket].version + 1, **change)
-            yield parts[job.ticket]
+def again(mirror: Mirror) -> events.Revised:
+    plan = replace(mirror.plan, version=mirror.plan.version + 1, blocked={})
+    return events.Revised(plan, 5.0, events.Routed(dict(mirror.routings), {}))
 
 
 def shop_life(twin: Twin, plant: Plant) -> Iterator[events.Event]:
     """Each event must be applied before the next is asked for."""
-    mirror, planner, rng, numbers = twin.mirror, Planner(), random.Random(0), itertools.count(1)
+    mirror, planner, rng, numbers = twin.mirror, twin.planner, random.Random(0), itertools.count(1)
     devices = [vertex for vertex in plant.vertices.values() if vertex.is_device]
 
     def reported(report: Report) -> events.Reported:
         return events.Reported(GATEWAY, next(numbers), report)
+
+    def plans() -> Iterator[events.Event]:
+        while task := planner.next_task(twin.clock.now()):
+            yield from planner.conclude(task, task.run(NEVER), lambda: 5.0)
 
     yield events.GatewaySeen(GATEWAY, "life", True, True)
     for vertex in devices:
@@ -84,16 +71,19 @@ def shop_life(twin: Twin, plant: Plant) -> Iterator[events.Event]:
     while True:
         for product in rng.choices(list(plant.products.values()), k=ORDERS_A_WAVE):
             yield events.OrderPlaced(Order(f"o{mirror.book.placed}", product.id, rng.randint(1, 6)), product)
-        yield from decisions.issues(mirror)
-        plan = planner.plan(decisions.snapshot(mirror, twin.clock.now()), mirror.plan, twin.causes[-1:])
-        for number, part in enumerate(part_reports(plan, mirror)):
-            # The wave's plan stands in for those that would answer its faults.
+        yield from issues(mirror)
+        planner.causes.append(Cause("a wave of orders"))
+        yield from plans()
+        appraisal = mirror.appraisal
+        assert appraisal is not None
+        for number, (_, part) in enumerate(part_reports(mirror)):
+            # The wave's plan, for all the parts that are left, stands in for those that would answer its faults.
             if number % REPORTS_A_PLAN == 0:
                 name = rng.choice(devices).id
                 yield reported(DeviceReport(name, "failed", fault_code=1))
                 yield reported(DeviceReport(name, "online"))
-                yield events.Planned(replace(plan, version=mirror.plan.version + 1), 5.0)
-                yield appraise(mirror, twin.clock.now())
+                yield again(mirror)
+                yield replace(appraisal, version=mirror.plan.version)
             yield reported(PartReport(part))
 
 
@@ -121,13 +111,12 @@ async def write_journal(state: Path, plant: Plant) -> str:
         while journal.snapshots_due < WORST:
             live(20)
             while plan_bytes / SNAPSHOT_BYTES < 0.7 * (journal.last_id - snapshot_id) / SNAPSHOT_EVENTS:
-                plan = replace(twin.mirror.plan, version=twin.mirror.plan.version + 1)
-                twin.record(events.Planned(plan, 5.0))
+                twin.record(plan := again(twin.mirror))
                 plan_bytes += len(to_json(plan))
-                kinds[events.Planned] += 1
+                kinds[events.Revised] += 1
         closed = twin.mirror.book.placed - len(twin.mirror.book.open)
         return (
-            f"{journal.last_id:,} events, {kinds[events.Planned]:,} plans, {closed:,} closed orders, "
+            f"{journal.last_id:,} events, {kinds[events.Revised]:,} plans, {closed:,} closed orders, "
             f"{journal.path.stat().st_size / 1e6:,.0f} MB; {journal.last_id - snapshot_id:,} to apply"
         )
 

@@ -17,11 +17,11 @@ from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
-from smcn_twin.planning.schedule.verify import faults
 
 from benchmarks.report import Row, conclude
 from smcn_twin.files.fjs import load_fjs
-from smcn_twin.planning.problem import Problem, Schedule, Solver, Stop
+from smcn_twin.planning.check import faults
+from smcn_twin.planning.problem import Problem, Schedule, Solver, Stop, job_shop
 from smcn_twin.planning.schedule.solve import solve, warm_up
 
 SEEDS = 5
@@ -120,7 +120,7 @@ def quality(instances: Sequence[Instance], peers: bool, timings: list[Timing]) -
 def large_problem() -> Problem:
     rng, operations = np.random.default_rng(0), LARGE_JOBS * LARGE_STEPS
     machines = [rng.choice(LARGE_MACHINES, LARGE_OPTIONS, replace=False) for _ in range(operations)]
-    return Problem(
+    return job_shop(
         job_start=np.arange(LARGE_JOBS + 1) * LARGE_STEPS,
         mode_start=np.arange(operations + 1) * LARGE_OPTIONS,
         machine=np.concatenate(machines),

@@ -91,6 +91,7 @@ class Planner:
             is_answer=bool(causes),
             only_affected=bool(urgent),
             effort=effort._replace(may_reassign=plant.objective == "time") if effort and is_search else None,
+            is_searched=mirror.plan.is_searched,
             sent=[each.sent for each in shop.data.values() if each.sent],
             unplanned=jobs.unplanned,
         )

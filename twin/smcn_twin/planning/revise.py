@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from smcn_twin.arrays import Ints
 from smcn_twin.model.plan import CONTRADICTED, SCOPES, Cause, Plan, Repair, Routing, Transfer
@@ -46,6 +47,8 @@ class Request(NamedTuple):
     is_answer: bool = False
     only_affected: bool = False
     effort: Effort | None = None
+    is_searched: bool = False
+    """Whether the schedule's order comes from a search."""
     sent: Sequence[Transfer] = ()
     unplanned: Sequence[Lot] = ()
 
@@ -150,15 +153,18 @@ def _opened(problem: Problem, schedule: Schedule, tables: Tables, causes: Sequen
 
 def _searched(request: Request, present: Candidate, effort: Effort) -> tuple[Candidate, Configured]:
     """Under each order of repairs, from the plan in force or from one that is configured anew."""
-    starts = []
+    starts, kept = [], present.schedule
+    # An order that a search once found grows stale, so that of the due dates is tried beside it.
+    by_date = ranked(present.problem, replace(kept, rank=np.full(len(kept.rank), np.nan)))
     for repairs in request.repair_orders[:MAX_REPAIR_ORDERS]:
         problem = with_repairs(request.problem, repairs)
-        everything = np.full(len(problem.resources), PLANT) if effort.may_configure else closed(problem)
-        done = _configured(request, problem, present.schedule, everything, effort.interrupt)
-        anew = judged(
-            problem, timed(problem, done.schedule, interrupt=effort.interrupt), present.schedule, repairs
-        )
-        starts.append((present if repairs == present.repairs and present.merit <= anew.merit else anew, done))
+        opened = np.full(len(problem.resources), PLANT) if effort.may_configure else closed(problem)
+        done = _configured(request, problem, kept, opened, effort.interrupt)
+        tried = [present] if repairs == present.repairs else []
+        for rank in (kept.rank, by_date.rank) if request.is_searched else (kept.rank,):
+            schedule = timed(problem, replace(done.schedule, rank=rank), interrupt=effort.interrupt)
+            tried.append(judged(problem, schedule, kept, repairs))
+        starts.append((min(tried, key=lambda each: each.merit), done))
     best = improve([start for start, _ in starts], present.schedule, effort)
     return best, next(done for start, done in starts if start.repairs == best.repairs)
 

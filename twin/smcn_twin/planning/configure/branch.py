@@ -3,6 +3,7 @@
 import numpy as np
 
 from smcn_twin.arrays import Ints
+from smcn_twin.bare import signed
 from smcn_twin.kernel import kernel
 from smcn_twin.planning.configure.cascade import Tree, cascade
 from smcn_twin.planning.configure.goal import NOTHING, SCORE, STEEP, UNLIMITED, Four, Goal, merit, total_of
@@ -34,7 +35,7 @@ def least(tree: Tree, caps: Four, column: int) -> tuple[float, Ints, bool]:
         regret, bound = regrets(tree, goal, multipliers)
         gap = merit(total_of(NOTHING, table, rows), goal) - bound
         menu, choice, groups, option_row = menu_of(tree, goal, rows, regret, gap, len(table))
-        finished = branch(menu, goal, multipliers, choice, np.int64(MAX_NODES))
+        finished = branch(menu, goal, multipliers, choice, signed(MAX_NODES))
         for slot in range(len(groups)):
             rows[groups[slot]] = option_row[choice[slot]]
         total = total_of(NOTHING, table, rows)

@@ -11,6 +11,7 @@ from smcn_twin.planning.configure.cascade import TOLERANCE, Tree
 from smcn_twin.planning.configure.goal import (
     NOTHING,
     SCORE,
+    UNLIMITED,
     Four,
     Goal,
     allowance,
@@ -24,6 +25,8 @@ from smcn_twin.planning.configure.search import Menu, branch, swarm
 
 NODES = 30_000
 """Branch and bound gives way to the swarms after this many, which take about as long as one of them."""
+HURRIED_NODES = 3000
+"""The same for one part of many. Level queues make near ties, which are slow to tell apart and matter little."""
 BRANCH_WIDTH = 300
 SWARM_WIDTHS = (12, 18, 28, 48)
 """How many rows are weighed against the present ones, swarm after swarm. The best choice mostly lies among
@@ -36,10 +39,14 @@ CLOSE = 0.01
 
 
 @inner_kernel
-def rebalance(tree: Tree, goal: Goal, rows: Ints, multipliers: Four, always_swarm: bool, seed: int) -> bool:
-    """Improve `rows` in place, until they are proved or equation 29 holds. Return whether a swarm flew."""
+def rebalance(tree: Tree, goal: Goal, rows: Ints, multipliers: Four, always_swarm: bool, hurries: bool, seed: int) -> bool:
+    """Improve `rows` in place, until they are proved or equation 29 holds. Return whether a swarm flew.
+
+    If it `hurries`, the first swarm that meets the caps ends it.
+    """
     regret, bound = regrets(tree, goal, multipliers)
     value, swarmed = merit(total_of(NOTHING, tree.table, rows), goal), always_swarm
+    nodes = HURRIED_NODES if hurries else NODES
     for _ in range(MAX_ROUNDS):
         previous = value
         # Step -1 is branch and bound.
@@ -48,7 +55,7 @@ def rebalance(tree: Tree, goal: Goal, rows: Ints, multipliers: Four, always_swar
             menu, choice, groups, option_row = menu_of(tree, goal, rows, regret, value - bound, width)
             complete, proved = len(option_row) - len(groups) < width, False
             if step < 0:
-                proved = branch(menu, goal, multipliers, choice, np.int64(NODES)) and complete
+                proved = branch(menu, goal, multipliers, choice, nodes) and complete
             else:
                 if not swarmed:
                     np.random.seed(seed)
@@ -56,8 +63,10 @@ def rebalance(tree: Tree, goal: Goal, rows: Ints, multipliers: Four, always_swar
                 swarmed = True
             for slot in range(len(groups)):
                 rows[groups[slot]] = option_row[choice[slot]]
-            value = merit(total_of(menu.base, menu.table, choice), goal)
-            if proved or value - bound <= NEAR * abs(value):
+            total = total_of(menu.base, menu.table, choice)
+            value = merit(total, goal)
+            is_enough = hurries and step >= 0 and value == merit(total, Goal(UNLIMITED, goal.targets, goal.penalty_rate, 0.0))
+            if proved or is_enough or value - bound <= NEAR * abs(value):
                 return swarmed
             if complete and step >= 0:
                 break

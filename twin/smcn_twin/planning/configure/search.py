@@ -44,7 +44,7 @@ class Menu(NamedTuple):
 
 
 @inner_kernel
-def branch(menu: Menu, goal: Goal, multipliers: Four, choice: Ints, nodes: np.int64) -> bool:
+def branch(menu: Menu, goal: Goal, multipliers: Four, choice: Ints, nodes: int) -> bool:
     """Improve `choice` in place, depth first, to the best one that meets the caps.
 
     Return whether `nodes` were enough to prove it the best, or that there is none. Each slot's options must

@@ -59,7 +59,7 @@ def solve(problem: Problem, solver: Solver = "atc", seed: int = 0) -> Solution:
 
         return solve_exactly(problem)
     rows, _, iterations, converged = configure(
-        tree_of(problem), goal_of(problem), solver == "pso", seed % 2**32, _NO_RECORD
+        tree_of(problem), goal_of(problem), solver == "pso", False, seed % 2**32, _NO_RECORD
     )
     if not iterations:
         return problem.assess(rows, iterations=1)
@@ -68,8 +68,9 @@ def solve(problem: Problem, solver: Solver = "atc", seed: int = 0) -> Solution:
 
 @kernel
 def choose(tree: Tree, goal: Goal, always_swarm: bool, seed: int) -> tuple[Ints, bool]:
-    """Return a row for each group, and whether any swarm flew. One that flies reseeds numba's generator."""
-    rows, swarmed, _, _ = configure(tree, goal, always_swarm, seed, np.empty((0, 0, 0)))
+    """For one part of many: a row for each group, and whether any swarm flew, which reseeds the generator."""
+    # Numba would compile it a second time for a literal True.
+    rows, swarmed, _, _ = configure(tree, goal, always_swarm, seed >= 0, seed, np.empty((0, 0, 0)))
     return rows, swarmed
 
 
@@ -78,7 +79,7 @@ def trace(tree: Tree, goal: Goal, always_swarm: bool, seed: int) -> Trace:
     first_group = SYSTEMS + len(tree.system_start) - 1
     record = np.full((1 + MAX_ITERATIONS, first_group + len(tree.members), 5), np.nan)
     record[0, MULTIPLIERS] = 0.0
-    rows, _, iterations, _ = configure(tree, goal, always_swarm, seed, record)
+    rows, _, iterations, _ = configure(tree, goal, always_swarm, True, seed, record)
     targets = record[: 1 + iterations, :, :SCORE]
     group_rows = record[: 1 + iterations, first_group:, SCORE].astype(np.int64)
     responses = tree.table[group_rows, :SCORE]
@@ -138,7 +139,7 @@ def _fill_table(table: Floats, kpis: Floats, low: Floats, span: Floats, weights:
 
 @kernel
 def configure(
-    tree: Tree, goal: Goal, always_swarm: bool, seed: int, record: Floats
+    tree: Tree, goal: Goal, always_swarm: bool, hurries: bool, seed: int, record: Floats
 ) -> tuple[Ints, bool, int, bool]:
     """Choose freely and, if that breaks a limit, cascade and rebalance.
 
@@ -165,4 +166,4 @@ def configure(
     if merit(total, goal) == total[SCORE]:
         return rows, always_swarm, 0, True
     rows, multipliers, iterations, converged = cascade(tree, goal, rows, always_swarm, record[1:])
-    return rows, rebalance(tree, goal, rows, multipliers, always_swarm, seed), iterations, converged
+    return rows, rebalance(tree, goal, rows, multipliers, always_swarm, hurries, seed), iterations, converged
