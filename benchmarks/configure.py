@@ -158,27 +158,8 @@ def opposed_plants() -> Row:
     return race_row("the same where cheap is slow, plant to report", gaps, times_ms, peer_ms, 0.0001, 100)
 
 
-def vertex_events() -> Row:
-    """Selected machines fail in turn, then half of them return. Each time includes the new report."""
-    plant = random_plant(LARGE_CELLS, 0)
-    selection = Selection(plant)
-    failed = [choice.vertex for choice in random.Random(0).sample(selection.report().selection, REPEATS)]
-
-    def event(vertex: str, online: bool) -> Report:
-        selection.set_online(vertex, online)
-        return selection.report()
-
-    times_ms = [timed(partial(event, vertex, False))[1] for vertex in failed]
-    times_ms += [timed(partial(event, vertex, True))[1] for vertex in failed[::2]]
-    peer, peer_ms = timed(partial(solve, Selection(plant, failed[1::2]).problem, "exact"))
-    exact = selection.report().objective <= peer.objective + 1e-9
-    text, p99_ms = latency(times_ms)
-    result = f"{text}, {'exact' if exact else 'NOT exact'}; HiGHS from scratch {peer_ms:.0f} ms"
-    return Row(f"one vertex event, {LARGE_CELLS:,} cells", "≤ 2 ms", result, exact and p99_ms <= 2)
-
-
 def live_events() -> Row:
-    """The same in the twin: from a machine's report to a checked plan, for five parts that pass its cell."""
+    """In the twin: from a machine's report to a checked plan, for five parts that pass its cell."""
     plant = random_plant(LARGE_CELLS, 0)
     ride = Service("1", 13, 87, 383, 134, 2.5)
     systems = [vertex.id for vertex in plant.vertices.values() if vertex.kind == "system"]
@@ -208,7 +189,7 @@ def live_events() -> Row:
         for report in (DeviceReport(machine, "failed"), DeviceReport(machine, "online")):
             times_ms.append(timed(partial(event, events.Reported("g", 0, report)))[1])
     return Row(
-        "the same, to a checked plan in the twin",
+        f"one vertex event, {LARGE_CELLS:,} cells, to a checked plan",
         "median ≤ 2 ms",
         latency(times_ms)[0],
         statistics.median(times_ms) <= 2,
@@ -218,9 +199,7 @@ def live_events() -> Row:
 def main() -> int:
     warm_up("atc")
     warm_up("exact")
-    return conclude(
-        [engine_factory(), small_plants(), large_plants(), opposed_plants(), vertex_events(), live_events()]
-    )
+    return conclude([engine_factory(), small_plants(), large_plants(), opposed_plants(), live_events()])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """From a machine's fault frame to the command that carries one of its parts to another machine.
 
-Run `python -m benchmarks.fault_to_command [embedded|mosquitto|large]`. Both ends are timed at the controllers.
-The peer is what any such loop must pay: two bare messages through the broker, and five bare commits.
+Run `python -m benchmarks.fault_to_command [embedded|mosquitto|large]`. Both ends are timed at the
+controllers. The peer is what any such loop must pay: two bare messages, and five bare commits.
 """
 
 import itertools
@@ -140,11 +140,16 @@ def measure(broker: str, background_operations: int) -> Row:
         times_ms, peer_ms, size = _faults(rig, CELLS)
     text, p99_ms = latency(times_ms)
     is_met = statistics.median(times_ms) <= 4 * peer_ms and p99_ms <= 8 * peer_ms
-    return Row(f"{size}, {broker} broker", "p50 ≤ 4 and p99 ≤ 8 times the peer", f"{text}; {PEER} {peer_ms:.2f} ms", is_met)
+    return Row(
+        f"{size}, {broker} broker",
+        "p50 ≤ 4 and p99 ≤ 8 times the peer",
+        f"{text}; {PEER} {peer_ms:.2f} ms",
+        is_met,
+    )
 
 
 def measure_large(parts_in_plan: int) -> Row:
-    """The faults are in cells of the routes' second step, so each failed machine has its share of the work."""
+    """The faults are in cells of the routes' second step, so each machine has its share of the work."""
     with running_site("embedded", large_plant.plant_text(LARGE_MACHINES, parts_in_plan)) as rig:
         now = datetime.fromisoformat(rig.api.get("/status").json()["now"]).timestamp()
         first = [Order(f"second-{s}", f"second-{s}", large_plant.MACHINES_IN_CELL + 1, now) for s in (1, 2)]
@@ -156,12 +161,21 @@ def measure_large(parts_in_plan: int) -> Row:
         times_ms, peer_ms, size = _faults(rig, ("c1-1", "c2-1"))
         released = len(rig.api.get("/parts").json()["parts"])
     text, p99_ms = latency(times_ms)
-    return Row(f"{size}, {released:,} parts released", "p99 ≤ 50 ms", f"{text}; {PEER} {peer_ms:.2f} ms", p99_ms <= 50)
+    return Row(
+        f"{size}, {released:,} parts released",
+        "p99 ≤ 50 ms",
+        f"{text}; {PEER} {peer_ms:.2f} ms",
+        p99_ms <= 50,
+    )
 
 
 def _faults(rig: Rig, cells: Sequence[str]) -> tuple[list[float], float, str]:
     times_ms, plan = list(itertools.islice(fault_times_ms(rig, cells), FAULTS)), rig.api.get("/plan").json()
-    return times_ms, floor_ms(rig), f"{FAULTS} faults, {len(plan['operations']) + plan['omitted']:,} operations open"
+    return (
+        times_ms,
+        floor_ms(rig),
+        f"{FAULTS} faults, {len(plan['operations']) + plan['omitted']:,} operations open",
+    )
 
 
 if __name__ == "__main__":

@@ -13,13 +13,21 @@ PART_S = 450
 
 
 def plant_text(machines: int, parts_in_plan: int, caps: str = "") -> str:
-    """Each system has a cell for each of a route's steps. A route takes each step in a system drawn at random."""
+    """Each system has a cell for each step. A route takes each step in a system drawn at random."""
     draw, systems = random.Random(0), range(machines // MACHINES_IN_SYSTEM)
-    lines = ["format = 1", f"parts_in_plan = {parts_in_plan}", f"caps = {{ {caps} }}", "warehouse.location = [0, 0]"]
+    lines = [
+        "format = 1",
+        f"parts_in_plan = {parts_in_plan}",
+        f"caps = {{ {caps} }}",
+        "warehouse.location = [0, 0]",
+    ]
 
     def services(ranges: tuple[tuple[int, int], ...]) -> str:
         keys = "cost", "setup_s", "process_s", "wait_s", "energy"
-        rows = (", ".join(f"{k} = {draw.randint(*span)}" for k, span in zip(keys, ranges, strict=True)) for _ in "12")
+        rows = (
+            ", ".join(f"{k} = {draw.randint(*span)}" for k, span in zip(keys, ranges, strict=True))
+            for _ in "12"
+        )
         return "[" + ", ".join(f'{{ id = "{n}", {row} }}' for n, row in enumerate(rows, 1)) + "]"
 
     for s in systems:
@@ -30,22 +38,34 @@ def plant_text(machines: int, parts_in_plan: int, caps: str = "") -> str:
         for step in range(STEPS):
             lines.append(f'cells.c{s}-{step}.system = "s{s}"')
             lines += (
-                f'machines.m{s}-{step}-{m} = {{ cell = "c{s}-{step}", buffer = 3, services = {services(RANGES)} }}'
+                f'machines.m{s}-{step}-{m} = {{ cell = "c{s}-{step}", buffer = 3, '
+                f"services = {services(RANGES)} }}"
                 for m in range(MACHINES_IN_CELL)
             )
         lines.append(f'products.second-{s}.route = ["c{s}-1"]')
     for family in "ab":
         stages = [draw.sample(systems, len(systems)) for _ in range(STEPS)]
         for number, route in enumerate(zip(*stages, strict=True)):
-            lines.append(f"products.{family}{number}.route = {[f'c{s}-{step}' for step, s in enumerate(route)]}")
+            lines.append(
+                f"products.{family}{number}.route = {[f'c{s}-{step}' for step, s in enumerate(route)]}"
+            )
     return "\n".join(lines) + "\n"
 
 
 def orders(machines: int, operations: int, now: float) -> list[Order]:
     """Of the products with whole routes, in turn."""
-    draw, systems, count = random.Random(0), machines // MACHINES_IN_SYSTEM, operations // STEPS // PARTS_IN_ORDER
+    draw, systems, count = (
+        random.Random(0),
+        machines // MACHINES_IN_SYSTEM,
+        operations // STEPS // PARTS_IN_ORDER,
+    )
     horizon_s = count * PARTS_IN_ORDER * PART_S / systems
     return [
-        Order(f"o{n}", f"{'ab'[n // systems % 2]}{n % systems}", PARTS_IN_ORDER, round(now + draw.uniform(0.1, 1) * horizon_s))
+        Order(
+            f"o{n}",
+            f"{'ab'[n // systems % 2]}{n % systems}",
+            PARTS_IN_ORDER,
+            round(now + draw.uniform(0.1, 1) * horizon_s),
+        )
         for n in range(count)
     ]

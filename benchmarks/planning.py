@@ -1,4 +1,4 @@
-"""What the twin's planner takes to answer a failure, what it then stores and sends, and how good the plan stays.
+"""What the planner takes to answer a failure, what it stores and sends, and how good the plan stays.
 
 Run `python -m benchmarks.planning [CASE ...]`. A failure meets the twin's mirror, planner and shares, with no
 sockets or disk, an hour into the plan. The peer is the same planner making the whole plan afresh. The quality
@@ -74,7 +74,9 @@ class BareTwin:
         self.journal_bytes = self.broker_bytes = 0
         systems = [name for name, vertex in plant.vertices.items() if vertex.kind == "system"]
         self._recipients = {name: Recipient(name, True, self._send) for name in systems}
-        self.record(events.Started(1, plant), *(events.GatewaySeen(s, s, True, s == systems[0]) for s in systems))
+        self.record(
+            events.Started(1, plant), *(events.GatewaySeen(s, s, True, s == systems[0]) for s in systems)
+        )
         for name, vertex in plant.vertices.items():
             if vertex.is_device:
                 self.report(name, DeviceReport(name, "online", vertex, plant.system_of(name)))
@@ -85,7 +87,11 @@ class BareTwin:
 
     def report(self, place: str, report: Report) -> None:
         equipment = self.mirror.equipment
-        self.record(events.Reported(equipment.plant.system_of(place) or equipment.owners[place], next(self._numbers), report))
+        self.record(
+            events.Reported(
+                equipment.plant.system_of(place) or equipment.owners[place], next(self._numbers), report
+            )
+        )
 
     def work(self) -> float:
         """Do the planner's next task, and return the milliseconds until its plan is in force."""
@@ -122,7 +128,9 @@ def shop_of(case: Case) -> tuple[Plant, list[Order]]:
     if case.operations == SMALL_OPERATIONS:
         plant = load_plant(ENGINE_FACTORY)
         # Thirty parts of each product make 510 operations.
-        return plant, [Order(f"{name}-{n}", name, 10, 20_000.0 * (n + 1)) for name in plant.products for n in range(3)]
+        return plant, [
+            Order(f"{name}-{n}", name, 10, 20_000.0 * (n + 1)) for name in plant.products for n in range(3)
+        ]
     with scratch() as directory:
         file = directory / "plant.toml"
         file.write_text(large_plant.plant_text(case.machines, case.parts_in_plan, case.caps))
@@ -131,13 +139,17 @@ def shop_of(case: Case) -> tuple[Plant, list[Order]]:
 
 def with_stand_by(plant: Plant) -> list[str]:
     alike = Counter((vertex.parent, vertex.kind) for vertex in plant.vertices.values())
-    return [name for name, each in plant.vertices.items() if each.is_device and alike[each.parent, each.kind] > 1]
+    return [
+        name for name, each in plant.vertices.items() if each.is_device and alike[each.parent, each.kind] > 1
+    ]
 
 
 def afresh(forecast: Forecast, seconds: float) -> Candidate:
     """From the same shop, with no choice and no order kept."""
     problem, old = forecast.problem, forecast.schedule
-    empty = ranked(problem, Schedule(np.full_like(old.mode, -1), old.rank * np.nan, np.full_like(old.ride, -1)))
+    empty = ranked(
+        problem, Schedule(np.full_like(old.mode, -1), old.rank * np.nan, np.full_like(old.ride, -1))
+    )
     first = checked(candidate(problem, empty, empty))
     effort = Effort(Stop(seconds), perf_counter, may_reassign=False)
     return improve([first], empty, effort) if seconds else first
@@ -155,12 +167,13 @@ class Failures(NamedTuple):
 
 
 def failures(case: Case) -> Failures:
-    """Machines with work and a stand-by fail for good, one at a time, and return. The sizes are the greatest."""
+    """Machines with work and a stand-by fail, one at a time, and return. The sizes are the greatest."""
     (plant, orders), draw = shop_of(case), random.Random(0)
     twin, spares = BareTwin(plant), set(with_stand_by(plant))
     twin.record(*(events.OrderPlaced(order, plant.products[order.product]) for order in orders))
     twin.settle()
-    for twin.now, part in part_reports(twin.mirror, 3600):
+    for at, part in part_reports(twin.mirror, 3600):
+        twin.now = at
         twin.report(part.place, PartReport(part))
     twin.planner.wants_forecast = True
     twin.settle()
@@ -170,7 +183,9 @@ def failures(case: Case) -> Failures:
         twin.journal_bytes = twin.broker_bytes = 0
         for part in (each.part for each in twin.mirror.book.tracked.values()):
             if (part.place, part.state) == (machine, "running"):
-                aborted = replace(part, version=part.version + 1, state="waiting", service=None, aborts=part.aborts + 1)
+                aborted = replace(
+                    part, version=part.version + 1, state="waiting", service=None, aborts=part.aborts + 1
+                )
                 twin.report(machine, PartReport(aborted))
         twin.report(machine, DeviceReport(machine, "failed"))
         answers_ms.append(twin.work())
@@ -184,7 +199,10 @@ def failures(case: Case) -> Failures:
     assert twin.mirror.forecast is not None
     began = perf_counter()
     afresh(twin.mirror.forecast, 0)
-    afresh_ms, peak_mb = 1000 * (perf_counter() - began), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    afresh_ms, peak_mb = (
+        1000 * (perf_counter() - began),
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000,
+    )
     typical = statistics.median(answers_ms), max(answers_ms), statistics.median(forecasts_ms), afresh_ms
     return Failures(*typical, statistics.median(configured), max(journal_kb), max(broker_kb), peak_mb)
 
@@ -205,14 +223,19 @@ def gap(case: Case, seed: int, searches: bool) -> float:
         elif kind < 0.8 and away:
             world.devices[away.pop(0)].repair()
         elif kind < 0.9:
-            world.place(Order(f"new-{number}", draw.choice(products), 10, world.now + draw.uniform(5000, 50_000)))
+            world.place(
+                Order(f"new-{number}", draw.choice(products), 10, world.now + draw.uniform(5000, 50_000))
+            )
         else:
             order = draw.choice(list(world.mirror.book.open.values())).order
             world.record(events.OrderChanged(replace(order, due=world.now + draw.uniform(5000, 50_000))))
         world.run(5)
     forecast = world.mirror.forecast
     assert forecast is not None
-    kept, fresh = judged(forecast.problem, forecast.schedule, forecast.schedule).merit, afresh(forecast, 1).merit
+    kept, fresh = (
+        judged(forecast.problem, forecast.schedule, forecast.schedule).merit,
+        afresh(forecast, 1).merit,
+    )
     return kept.tardiness / fresh.tardiness - 1 if kept.blocked <= fresh.blocked else np.inf
 
 
@@ -223,20 +246,30 @@ def measure(names: list[str]) -> Iterator[Row]:
             case, found = CASES[name], pool.submit(failures, CASES[name]).result()
             small_ms = found.answer_ms if name == "small" else small_ms
             size = f"{case.machines:,} machines, {case.operations:,} operations, {name}"
-            goal, is_met = "≤ 10 ms, 4 times the small case, and 100 kB", found.answer_ms <= min(10, 4 * small_ms)
+            goal, is_met = (
+                "≤ 10 ms, 4 times the small case, and 100 kB",
+                found.answer_ms <= min(10, 4 * small_ms),
+            )
             is_met &= max(found.journal_kb, found.broker_kb) <= 100
             if name == "huge":
                 goal, is_met = "≤ 50 ms, 500 MB", found.answer_ms <= 50 and found.peak_mb <= 500
             result = (
-                f"{found.answer_ms:.2f} ms, worst {found.worst_ms:.1f} ms, for {found.configured:.0f} operations; "
-                f"the forecast {found.forecast_ms:.1f} ms more; afresh {found.afresh_ms:.1f} ms; "
+                f"{found.answer_ms:.2f} ms, worst {found.worst_ms:.1f} ms, "
+                f"for {found.configured:.0f} operations; the forecast {found.forecast_ms:.1f} ms more; afresh {found.afresh_ms:.1f} ms; "
                 f"journal {found.journal_kb:.0f} kB, broker {found.broker_kb:.0f} kB; {found.peak_mb:.0f} MB"
             )
             yield Row(f"a failure: {size}", goal, result, is_met)
         for name in ("small", "large-1000-released") if "quality" in names else ():
-            answers, searched = ([pool.submit(gap, CASES[name], seed, s).result() for seed in range(SEEDS)] for s in (False, True))
-            result = f"{statistics.fmean(searched):+.1%}, worst {max(searched):+.1%}; with no search {statistics.fmean(answers):+.1%}, worst {max(answers):+.1%}"
-            yield Row(f"tardiness after {EVENTS} events, {name}", "≤ 5% above afresh", result, max(searched) <= 0.05)
+            answers, searched = (
+                [pool.submit(gap, CASES[name], seed, s).result() for seed in range(SEEDS)]
+                for s in (False, True)
+            )
+            result = "; with no search ".join(
+                f"{statistics.fmean(g):+.1%}, worst {max(g):+.1%}" for g in (searched, answers)
+            )
+            yield Row(
+                f"tardiness after {EVENTS} events, {name}", "≤ 5% above afresh", result, max(searched) <= 0.05
+            )
 
 
 if __name__ == "__main__":

@@ -77,7 +77,7 @@ def shop_life(twin: Twin, plant: Plant) -> Iterator[events.Event]:
         appraisal = mirror.appraisal
         assert appraisal is not None
         for number, (_, part) in enumerate(part_reports(mirror)):
-            # The wave's plan, for all the parts that are left, stands in for those that would answer its faults.
+            # The wave's plan, for every part that is left, stands in for those that would answer faults.
             if number % REPORTS_A_PLAN == 0:
                 name = rng.choice(devices).id
                 yield reported(DeviceReport(name, "failed", fault_code=1))

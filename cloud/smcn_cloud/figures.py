@@ -27,7 +27,7 @@ class Figures:
     def __init__(self, equipment: Equipment) -> None:
         self._equipment = equipment
         self._graph: tuple[int, Graph] | None = None
-        self._selection: tuple[Plant, set[str], Selection] | None = None
+        self._selection: tuple[Plant, int, Report] | None = None
         self._graph_lock, self._selection_lock = asyncio.Lock(), asyncio.Lock()
 
     async def graph(self) -> Graph:
@@ -43,18 +43,15 @@ class Figures:
     async def selection(self) -> Report:
         """The nominal selection over the vertices that are online now."""
         async with self._selection_lock:
-            offline = {name for name, status in self._equipment.statuses.items() if status != "online"}
-            return await asyncio.to_thread(self._select, self._equipment.plant, offline)
-
-    def _select(self, plant: Plant, offline: set[str]) -> Report:
-        if self._selection and self._selection[0] is plant:
-            _, was_offline, selection = self._selection
-            for name in offline ^ was_offline:
-                selection.set_online(name, name not in offline)
-        else:
-            selection = Selection(plant, offline)
-        self._selection = plant, offline, selection
-        return selection.report()
+            plant, revision = self._equipment.plant, self._equipment.revision
+            if self._selection is None or self._selection[0] is not plant or self._selection[1] != revision:
+                offline = {name for name, status in self._equipment.statuses.items() if status != "online"}
+                self._selection = (
+                    plant,
+                    revision,
+                    await asyncio.to_thread(lambda: Selection(plant, offline).report()),
+                )
+            return self._selection[2]
 
 
 async def _measure(vertices: list[str], edges: Edges) -> Metrics:

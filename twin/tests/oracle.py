@@ -1,4 +1,4 @@
-"""A second check of every plan in the tests. It reads the mirror and the plant, and none of the planner's arrays.
+"""A second check of every plan in the tests. It reads the mirror and the plant, not the planner's arrays.
 
 So it also catches an array that was built or patched wrongly, which the planner's own check would believe.
 """

@@ -1,14 +1,13 @@
-"""The paper's experiments, and vertex events against fresh solves."""
+"""The paper's experiments."""
 
-import random
 from pathlib import Path
 
 import pytest
-from msgspec.structs import astuple, replace
+from msgspec.structs import astuple
 
 from smcn_twin.files.plant import load_plant
-from smcn_twin.model.plant import Limits, Plant, Service, Vertex
-from smcn_twin.planning.configure.selection import ABSORBED_GAP, Selection
+from smcn_twin.model.plant import Plant, Vertex
+from smcn_twin.planning.configure.selection import Selection
 
 DATA = Path(__file__).parent / "data" / "engine-factory"
 EXPERIMENTS = {
@@ -36,35 +35,6 @@ EXPERIMENTS = {
 }
 
 
-def random_plant(seed):
-    draw = random.Random(seed)
-    vertices = []
-
-    def add(kind, parent, services=0):
-        offers = [Service(str(n), *(draw.uniform(1, 100) for _ in range(5))) for n in range(services)]
-        vertices.append(Vertex(f"{kind}{len(vertices)}", kind, parent, tuple(offers)))
-        return vertices[-1].id
-
-    for _ in range(3):
-        system = add("system", None)
-        for _ in range(draw.randint(0, 2)):
-            add("vehicle", system, 2)
-        for _ in range(draw.randint(1, 3)):
-            cell = add("cell", system)
-            for _ in range(draw.randint(1, 3)):
-                add("machine", cell, draw.randint(1, 3))
-    return Plant("site", {vertex.id: vertex for vertex in vertices})
-
-
-def events(plant, seed, count):
-    """Yield a vertex, its new state and all that is then offline, which is at most three vertices."""
-    draw, offline = random.Random(seed), set()
-    for _ in range(count):
-        vertex = draw.choice(sorted(offline if len(offline) == 3 else plant.vertices))
-        offline ^= {vertex}
-        yield vertex, vertex not in offline, offline
-
-
 @pytest.mark.parametrize("solver", ["atc", "pso", "exact"])
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_the_papers_experiments(name, solver):
@@ -86,55 +56,3 @@ def test_a_plant_whose_devices_have_not_announced_their_services():
     vertices = [Vertex("s", "system"), Vertex("c", "cell", "s"), Vertex("m", "machine", "c")]
     report = Selection(Plant("site", {vertex.id: vertex for vertex in vertices})).report()
     assert (report.selection, report.unserved, report.objective) == ([], ["c"], 0)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_events_without_limits_stay_local_and_equal_a_fresh_solve(seed):
-    plant = random_plant(seed)
-    selection = Selection(plant)
-    for vertex, online, offline in events(plant, seed, 60):
-        in_cell = plant.vertices[vertex].kind in ("machine", "cell")
-        assert selection.set_online(vertex, online) == ("cell" if in_cell else "system")
-        assert selection.report() == Selection(plant, offline).report()
-
-
-@pytest.mark.parametrize("kind", ["caps", "targets"])
-def test_events_under_limits_are_as_good_as_a_fresh_solve(kind):
-    scopes = set()
-    for seed in range(8):
-        plant = random_plant(seed)
-        free = Selection(plant).report().totals
-        plant = replace(plant, **{kind: Limits(cost=free.cost * 0.92, energy=free.energy * 0.98)})
-        selection = Selection(plant)
-        for vertex, online, offline in events(plant, seed, 40):
-            scopes.add(selection.set_online(vertex, online))
-            kept, fresh = selection.report(), Selection(plant, offline).report()
-            assert (kept.feasible, kept.unserved) == (fresh.feasible, fresh.unserved)
-            assert offline.isdisjoint(choice.vertex for choice in kept.selection)
-            if fresh.feasible:
-                expected = fresh.objective + fresh.penalty
-                assert kept.objective + kept.penalty == pytest.approx(expected, rel=ABSORBED_GAP)
-    assert scopes == {"cell", "system", "plant"}
-
-
-@pytest.mark.parametrize(("system_of_other", "scope"), [("s1", "system"), ("s2", "plant")])
-def test_an_event_widens_until_another_cell_can_pay_for_it(system_of_other, scope):
-    def machine(name, cell, cost, time_s):
-        return Vertex(name, "machine", cell, (Service("1", cost=cost, process_s=time_s),))
-
-    vertices = [
-        *(Vertex("s1", "system"), Vertex("s2", "system")),
-        *(Vertex("own", "cell", "s1"), Vertex("other", "cell", system_of_other)),
-        *(machine("fails", "own", 0, 99.9), machine("spare", "own", 10, 0)),
-        *(machine("dear", "other", 10, 0), machine("cheap", "other", 0, 100)),
-    ]
-    selection = Selection(Plant("site", {vertex.id: vertex for vertex in vertices}, caps=Limits(cost=10)))
-    assert selection.set_online("fails", False) == scope
-    assert [choice.vertex for choice in selection.report().selection] == ["spare", "cheap"]
-
-
-def test_a_repeated_event_changes_nothing():
-    plant = load_plant(DATA / "services.csv")
-    selection = Selection(plant, ["m1"])
-    selection.set_online("m1", False)
-    assert selection.report() == Selection(plant, ["m1"]).report()

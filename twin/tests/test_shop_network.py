@@ -142,7 +142,7 @@ def test_data_that_would_queue_takes_another_path_or_is_marked_late():
     ("field", "by"), [("op", -1), ("end", 1), ("end", -1), ("start", -1), ("path", 1), ("path", 9)]
 )
 def test_the_check_catches_a_wrong_transfer(field, by):
-    """It is not sent, arrives late, is faster than it can be, or takes a path that is too slow or another's."""
+    """It is not sent, is late, is faster than it can be, or takes a path that is too slow or another's."""
     forecast = ordered(wired(deadline_s=35)).mirror.forecast
     transfers = forecast.schedule.transfers.copy()
     transfers[field] += by

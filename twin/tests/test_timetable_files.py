@@ -9,15 +9,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
-from smcn_twin.planning.schedule.fit import check_fit
 
 from smcn_twin.errors import InputError
+from smcn_twin.files.fjs import parse_fjs
 from smcn_twin.files.text import decode
 from smcn_twin.files.timetable import parse_timetable, plain, timetable_csv
+from smcn_twin.planning.offline import OfflineShop
 from smcn_twin.planning.schedule.gantt import gantt_svg
 from smcn_twin.planning.schedule.timetable import Haul, Repair, Slot, Timetable
 
-JOBS = {1: [{(1, None): [4]}, {(2, None): [2.5]}], 2: [{(1, None): [3], (2, None): [1]}]}
+SHOP = OfflineShop.of_job_shop(parse_fjs("2 2\n2 1 1 4 1 2 2.5\n1 2 1 3 2 1", "").problem, [1, 2])
 PLAN = Timetable((Slot(1, 1, 1, 0.0, 4.0), Slot(1, 2, 2, 4.0, 6.5), Slot(2, 1, 1, 4.0, 7.0)), 7.0)
 NAMED = Timetable(
     (Slot("<b>&", 1, "-saw", 2.0, 9.0, "=cut"),),
@@ -68,9 +69,9 @@ def test_a_malformed_plan(text, message):
     ],
 )
 def test_a_plan_that_does_not_fit(last, message):
-    check_fit(PLAN, JOBS, "plan")
+    SHOP.fitted(PLAN, "plan")
     with pytest.raises(InputError, match=f"^plan: operations.*{message}"):
-        check_fit(replace(PLAN, operations=PLAN.operations[:2] + ((last,) if last else ())), JOBS, "plan")
+        SHOP.fitted(replace(PLAN, operations=PLAN.operations[:2] + ((last,) if last else ())), "plan")
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)
@@ -83,7 +84,7 @@ def test_any_bytes_give_a_whole_plan_or_an_input_error(at, cut, noise):
     data = json.dumps(plain(PLAN)).encode()
     with suppress(InputError):
         plan = parse_timetable(decode(data[:at] + noise + data[at + cut :], "plan"), "plan")
-        check_fit(plan, JOBS, "plan")
+        SHOP.fitted(plan, "plan")
         assert [slot.end - slot.start for slot in plan.operations] == pytest.approx([4, 2.5, 3])
 
 

@@ -205,7 +205,10 @@ def _listed(
     is_late &= is_late.cumsum() > MAX_OPERATIONS - (~is_late).sum()
     is_wanted[problem.job[ops[is_late]]] = False
     body["omitted"], ops = int((~is_wanted[problem.job[ops]]).sum()), ops[is_wanted[problem.job[ops]]]
-    names, bookings = {}, {each.sequence: each for each in mirror.book.open.values()}
+    names, bookings = (
+        dict[int, tuple[str, str]](),
+        {each.sequence: each for each in mirror.book.open.values()},
+    )
     for sequence, jobs in forecast.unreleased(is_wanted):
         if booking := bookings.get(sequence):
             order = booking.order.id

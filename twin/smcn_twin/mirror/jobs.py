@@ -22,15 +22,15 @@ class Jobs:
         self.builder = Builder(mirror.equipment.plant)
         self.by_ticket: dict[int, int] = {}
         self.obstacles: dict[int, str] = {}
-        """By ticket: why nothing can be planned for a part. It is empty where the plant leaves all to its gateways."""
+        """By ticket: why nothing can be planned for a part. Empty where the plant always negotiates."""
         self.unsent: set[int] = set()
         """The tickets whose work, or obstacle, the journal does not have as it now is."""
         self.clogged: set[str] = set()
-        """The machines whose every slot is taken by parts that cannot move, and the vehicles with one on board."""
+        """The machines that are full of parts that cannot move, and the vehicles with one on board."""
         self.unplanned: list[Lot] = []
         self._wanted: dict[str, Lot] = {}
         self._unreleased: dict[str, list[int]] = {}
-        self._owners: dict[str, str] = {}
+        self._owners: dict[str, str | None] = {}
 
     def update(self, now: float, only_known: bool = False) -> None:
         """With `only_known`, new parts and orders wait for a later call."""
@@ -40,11 +40,11 @@ class Jobs:
         if changes.everything or plant.negotiation.mode == "always":
             changes.parts |= tracked.keys() | self.by_ticket.keys()
             changes.orders |= mirror.book.open.keys() | self._wanted.keys()
-        elif owners != self._owners:
-            changes.parts.update(
-                builder.tickets_at({name for name, _ in owners.items() ^ self._owners.items()})
-            )
-        self._owners = dict(owners)
+        if changes.everything:
+            changes.devices = set(builder.tables.places)
+        if moved := [name for name in changes.devices if owners.get(name) != self._owners.get(name)]:
+            changes.parts.update(builder.tickets_at(moved))
+            self._owners |= {name: owners.get(name) for name in moved}
         new = sorted(ticket for ticket in changes.parts if ticket in tracked and ticket not in self.by_ticket)
         if gone := [ticket for ticket in changes.parts if ticket not in tracked and ticket in self.by_ticket]:
             builder.drop([self.by_ticket.pop(ticket) for ticket in gone])
@@ -52,7 +52,7 @@ class Jobs:
                 self.obstacles.pop(ticket, None)
                 self.unsent.discard(ticket)
         if only_known:
-            self.changes.add(new, changes.orders, False)
+            self.changes.add(Changes(set(new), changes.orders))
         else:
             self._admit(new, now)
             self._plan_orders(changes.orders, now)
@@ -62,7 +62,10 @@ class Jobs:
                     name: [numbers[job] for job in jobs] for name, jobs in self._unreleased.items()
                 }
         self._put(changes.parts & self.by_ticket.keys(), now)
-        self.clogged = self._find_clogged()
+        was_clogged, self.clogged = self.clogged, self._find_clogged()
+        for name in changes.devices | (was_clogged ^ self.clogged):
+            is_online = name in mirror.equipment.online_devices and name not in self.clogged
+            builder.set_status(name, is_online, name in mirror.equipment.failed)
 
     def _find_clogged(self) -> set[str]:
         tracked, vertices = self._mirror.book.tracked, self._mirror.equipment.plant.vertices

@@ -62,7 +62,7 @@ class Planner:
     def next_task(
         self, now: float, effort: Effort | None = None, forecast_first: bool = False
     ) -> Task | None:
-        """The loss of a vertex goes first, then the other causes, the forecast, and a search of this `effort`."""
+        """The loss of a vertex goes first, then other causes, the forecast, and a search of this `effort`."""
         mirror, jobs, plant = self._mirror, self._jobs, self._mirror.equipment.plant
         causes = tuple(dict.fromkeys(self.causes))
         urgent = tuple(sorted(filter(self._is_urgent, causes), key=lambda cause: not cause.is_failure))
@@ -157,13 +157,11 @@ class Planner:
         return cause.is_failure or (status != "online" and cause.scope != "plant")
 
     def _shop(self, now: float) -> Shop:
-        mirror, equipment, number = self._mirror, self._mirror.equipment, self._jobs.builder.tables.number
+        mirror, equipment = self._mirror, self._mirror.equipment
         routes = routes_up(equipment)
         data = data_in_transit(mirror, routes, now) if routes else {}
         return Shop(
             now,
-            (equipment.online_devices - self._jobs.clogged) & number.keys(),
-            equipment.failed & number.keys(),
             next(self._repair_orders(now)),
             dict(mirror.book.parked),
             mirror.book.reserved,
@@ -177,7 +175,7 @@ class Planner:
 
     def _repair_orders(self, now: float) -> Iterator[Repairs]:
         mirror, number = self._mirror, self._jobs.builder.tables.number
-        names = sorted((mirror.equipment.failed - self._jobs.clogged) & number.keys())
+        names = sorted(name for name in mirror.equipment.failed - self._jobs.clogged if name in number)
         outages = {number[name]: each for name in names if (each := decisions.outage(mirror, name, now))}
         return repair_orders(outages, mirror.equipment.plant.crews, now)
 
@@ -187,9 +185,9 @@ class Planner:
         recovery, is_failure = mirror.plan.recovery, any(cause.is_failure for cause in causes)
         if not (mirror.equipment.failed or is_failure):
             recovery = self._unmeasured = None
-        terms = self._unmeasured or (recovery and (recovery.entered, recovery.planned_end))
+        terms = self._unmeasured or ((recovery.entered, recovery.planned_end) if recovery else None)
         if is_failure:
-            # A further failure is measured against the same plan as the first, while that has parts in the shop.
+            # A further failure is measured against the plan before the first, while that has parts here.
             if not (terms and (facts["entered"][facts["state"] >= p.WAITING] <= terms[0][1]).any()):
                 terms = _planned(mirror.forecast, forecast.problem.now)
             self._unmeasured = terms
@@ -226,7 +224,7 @@ class Planner:
 
 def forecast_of(mirror: Mirror, now: float) -> Forecast:
     """Time the plan of a mirror that no planner follows, such as one rebuilt from the journal."""
-    planner = Planner(mirror, Changes())
+    planner = Planner(mirror, Changes(everything=True))
     planner.wants_forecast = True
     task = planner.next_task(now)
     assert task is not None

@@ -15,9 +15,9 @@ from smcn_twin.model.part import Part, part_id
 from smcn_twin.model.plant import Plant, Product
 
 KEPT_SHARE = 0.25
-"""While some machines have no order, this share of the floor is kept for parts that would not have to queue."""
+"""While some machines have no order, this share of the floor is kept for parts that need not queue."""
 WELL_FED = 3.0
-"""A part has to queue if the work before it at its bottleneck takes this many times as long as its own route."""
+"""A part queues if the work before it at its bottleneck takes this many times as long as its own route."""
 
 
 def issues(mirror: Mirror) -> list[PartsIssued]:
@@ -56,7 +56,7 @@ def issues(mirror: Mirror) -> list[PartsIssued]:
 
 
 def _by_load(plant: Plant, bookings: list[Booking], room: int) -> Iterator[tuple[Booking, int]]:
-    """Urgent parts, and then those whose bottlenecks would get to them soonest after the more pressing work."""
+    """Urgent parts, then those whose bottlenecks would get to them soonest after the more pressing work."""
     work_of, loads_s = cache(partial(_work, plant)), dict[object, float]()
     most, unsated = room + (OVERBOOKING - 1) * plant.parts_in_plan, Counter(each.product for each in bookings)
     processes = {step.process or step.options for product in unsated for step in product.route}

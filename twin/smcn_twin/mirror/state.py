@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from smcn_twin.mirror import events, local
 from smcn_twin.mirror.alarms import Alarms, Concern
 from smcn_twin.mirror.book import Book, Tracked
-from smcn_twin.mirror.changes import Changes
+from smcn_twin.mirror.changes import Changes, touched_by
 from smcn_twin.mirror.equipment import Equipment
 from smcn_twin.mirror.lots import MARKET_PRODUCT
 from smcn_twin.mirror.tags import Tags
@@ -53,12 +53,12 @@ class Mirror:
         self.forecast: Forecast | None = None
         """The plan's times, as the planner last worked them out. They are not stored."""
         self.unfilled = math.inf
-        """How many parts have left the floor since release was considered. It is infinite after other changes."""
+        """How many parts have left since release was last considered. Infinite after other changes."""
         self._readers: list[Changes] = []
 
     def watch(self) -> Changes:
         """Start collecting what the events touch, for one reader."""
-        self._readers.append(Changes())
+        self._readers.append(Changes(everything=True))
         return self._readers[-1]
 
     def work_of(self, ticket: int) -> tuple[list[Operation], list[Move]]:
@@ -70,10 +70,11 @@ class Mirror:
 
     def apply(self, event: events.Event, at: float) -> list[Cause] | None:
         """Return the reasons to plan again, or None if the event changed nothing and need not be kept."""
-        touched = self._touched_by(event) if self._readers else None
+        touched = touched_by(event, self.book, self.equipment) if self._readers else None
         causes = self._apply(event, at)
-        for reader in self._readers if touched and causes is not None else ():
-            reader.add(*touched)
+        if touched and causes is not None:
+            for reader in self._readers:
+                reader.add(touched)
         if isinstance(event, _MAKE_ROOM):
             self.unfilled = math.inf
         return causes
@@ -83,35 +84,6 @@ class Mirror:
         if is_due := self.unfilled > len(self.book.tracked) // 50:
             self.unfilled = 0
         return is_due
-
-    def _touched_by(self, event: events.Event) -> tuple[list[int], list[str], bool]:
-        """The tickets and the orders, and whether it may touch any. Call it before the event is applied."""
-        book = self.book
-
-        def tickets(order: str) -> list[int]:
-            booking = book.bookings.get(order)
-            return [each.part.ticket for each in booking.parts.values()] if booking else []
-
-        match event:
-            case events.Reported(report=PartReport(part=part)):
-                orders = [part.order] if part.job or part.place == WAREHOUSE else []
-                return [part.ticket, *(tickets(part.order) if part.job else ())], orders, False
-            case events.OrderPlaced(order=order) | events.OrderChanged(order=order):
-                return tickets(order.id), [order.id], False
-            case events.OrderCancelled(order=name) | events.LotMoved(order=name):
-                return tickets(name), [name], False
-            case events.PartsIssued(parts=issued):
-                voided = [each.part.ticket for _, part in issued if (each := book.find(part.id))]
-                return [*voided, *(part.ticket for _, part in issued)], [name for name, _ in issued], False
-            case events.PartCleared(part=name):
-                return [each.part.ticket] if (each := book.find(name)) else [], [], False
-            case events.Routed(routings=routings) | events.Revised(work=events.Routed(routings=routings)):
-                return list(routings), [], False
-            case events.Reported(report=HoldingReport() | TermReport()):
-                return [], [], True
-            case events.Started() | events.Reloaded() | events.GatewaySeen() | events.GatewayRetired():
-                return [], [], True
-        return [], [], False
 
     def _apply(self, event: events.Event, at: float) -> list[Cause] | None:
         book = self.book

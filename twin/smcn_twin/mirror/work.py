@@ -7,7 +7,7 @@ from smcn_twin.model.plant import Plant, Product
 
 
 def work(plant: Plant, product: Product, part: Part, routing: Routing) -> tuple[list[Operation], list[Move]]:
-    """From where the part is on. It includes the planned work that is under way, which may come to nothing."""
+    """From where the part is on, with the planned work that is under way, which may come to nothing."""
     operations: list[Operation] = []
     moves: list[Move] = []
     ticket, step, place, ranks = part.ticket, part.step, part.place, routing.ranks

@@ -108,7 +108,7 @@ class Routing(Struct, frozen=True, array_like=True, gc=False):
     services: tuple[tuple[str, str] | None, ...]
     """For each step, the machine and its service. The part's work ends before a None."""
     rides: tuple[tuple[str, str] | None, ...]
-    """The vehicle and its service that take the part on from where it is before each step, and after the last."""
+    """The vehicle and its service that fetch the part before each step, and after the last."""
     ranks: tuple[float, ...]
     """For each step of its route, or one for all. The lower goes first, and of equals the lower ticket."""
 

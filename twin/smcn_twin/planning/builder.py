@@ -51,6 +51,7 @@ class Builder:
 
     def __init__(self, plant: Plant) -> None:
         self.tables = Tables(plant, (), plant.products.values())
+        self.resources = copied(self.tables.resources)
         self.jobs, self.verdicts, self.ridden = p.new_jobs(0), np.zeros(0, p.VERDICT), np.zeros(0, p.RIDDEN)
         self.job_start = np.zeros(1, np.int64)
         self.job, self.origin, self.step, self.mode, self.ride = np.zeros((5, 0), np.int64)
@@ -59,7 +60,7 @@ class Builder:
 
     def copy(self) -> "Builder":
         other = copy.copy(self)
-        for name in (*_BY_JOB, *_BY_OPERATION, "ride"):
+        for name in (*_BY_JOB, *_BY_OPERATION, "ride", "resources"):
             setattr(other, name, copied(getattr(self, name)))
         return other
 
@@ -75,7 +76,12 @@ class Builder:
         self.tables = Tables(
             plant, [*old.places, *places], [*old.products, *plant.products.values(), *products]
         )
-        numbers = self.tables.renumbered(old)
+        numbers, known, self.resources = (
+            self.tables.renumbered(old),
+            self.resources,
+            copied(self.tables.resources),
+        )
+        self.resources[["is_online", "has_failed"]][: len(known)] = known[["is_online", "has_failed"]]
         self.mode, self.ride = numbers[self.mode], numbers[self.ride]
 
     def add(self, lots: Sequence[Lot], now: float) -> int:
@@ -100,7 +106,14 @@ class Builder:
         )
         ridden = np.zeros(len(step), p.RIDDEN)
         ridden["system"] = -1
-        new = jobs, np.zeros(count, np.int64), np.full(count, now), due, weight, verdicts
+        new: tuple[Records, ...] = (
+            jobs,
+            np.zeros(count, np.int64),
+            np.full(count, float(now)),
+            due,
+            weight,
+            verdicts,
+        )
         new += (
             step,
             ridden,
@@ -177,6 +190,11 @@ class Builder:
         ):
             self.ridden[op] = number.get(system, 0), kpis
 
+    def set_status(self, name: str, is_online: bool, has_failed: bool = False) -> None:
+        """Of a device. Only one that is online is given work, and none is at first."""
+        if number := self.tables.number.get(name):
+            self.resources["is_online"][number], self.resources["has_failed"][number] = is_online, has_failed
+
     def drop(self, jobs: Sequence[int]) -> None:
         self.jobs["state"][list(jobs)] = p.GONE
         if self._pressing is not None:
@@ -211,12 +229,10 @@ class Builder:
         """As they are now, in arrays that later patches leave alone."""
         jobs, release, now = copied(self.jobs), self.release.copy(), shop.now
         links = self._links(shop, jobs)
-        tables, number, resources = self.tables, self.tables.number, copied(self.tables.resources)
-        resources["is_online"][[0, *map(number.__getitem__, shop.online)]] = True
-        resources["has_failed"][list(map(number.__getitem__, shop.failed))] = True
-        for vehicle in shop.parked.keys() & number.keys():
+        tables, number, resources = self.tables, self.tables.number, copied(self.resources)
+        for vehicle in filter(number.__contains__, shop.parked):
             resources["parked"][number[vehicle]] = number.get(shop.parked[vehicle], number[vehicle])
-        for machine in shop.reserved.keys() & number.keys():
+        for machine in filter(number.__contains__, shop.reserved):
             resources["reserved"][number[machine]] = claim_of(shop.reserved[machine])
         _expect(jobs, release, now, tables.plant.late_share)
         if self._pressing is None:
@@ -224,25 +240,29 @@ class Builder:
             pressing = np.lexsort((jobs["order"], due, ~jobs["is_urgent"]))
             self._pressing = pressing[jobs["state"][pressing] != p.GONE]
         problem = Problem(
-            *(
-                self.job_start,
-                self.job,
-                self.step,
-                tables.mode_start,
-                tables.machine,
-                tables.duration,
-                tables.modes,
-            ),
-            *(np.full(len(resources), -inf), resources, 0, tables.travel),
-            *(self.origin.copy(), release, self.due.copy(), self.weight.copy(), jobs, self._pressing),
-            *(
-                self.ridden,
-                tables.limits,
-                tables.weighing,
-                tables.plant.goal == "tardiness",
-                False,
-                float(now),
-            ),
+            job_start=self.job_start,
+            job=self.job,
+            step=self.step,
+            mode_start=tables.mode_start,
+            machine=tables.machine,
+            duration=tables.duration,
+            modes=tables.modes,
+            available=np.full(len(resources), -inf),
+            resources=resources,
+            warehouse=0,
+            travel=tables.travel,
+            origin=self.origin.copy(),
+            release=release,
+            due=self.due.copy(),
+            weight=self.weight.copy(),
+            jobs=jobs,
+            pressing=self._pressing,
+            ridden=self.ridden,
+            limits=tables.limits,
+            scale=tables.weighing,
+            by_tardiness=tables.plant.goal == "tardiness",
+            in_sequence=False,
+            now=float(now),
             floor_limit=tables.plant.parts_in_plan,
             links=links,
         )
@@ -306,7 +326,7 @@ def routings(problem: Problem, schedule: Schedule, tables: Tables, jobs: Iterabl
 
 def changed_jobs(problem: Problem, before: Schedule, after: Schedule) -> NDArray[np.bool_]:
     """[jobs]: those whose decisions differ."""
-    changed = before.verdicts["hold"] != after.verdicts["hold"]
+    changed: NDArray[np.bool_] = before.verdicts["hold"] != after.verdicts["hold"]
     changed |= before.verdicts["step"] != after.verdicts["step"]
     changed[problem.job[(before.mode != after.mode) | (before.rank != after.rank)]] = True
     first_legs = problem.job_start[1:] + np.arange(1, len(changed) + 1)

@@ -1,4 +1,4 @@
-"""Whether a schedule can be carried out. It shares no code with the planners, so that it can catch them out."""
+"""Whether a schedule can be carried out. It shares no code with the planners, so it can catch them out."""
 
 from collections.abc import Callable
 from typing import NamedTuple

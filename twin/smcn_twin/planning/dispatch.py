@@ -70,7 +70,8 @@ def floor_for(problem: Problem, schedule: Schedule) -> Floor:
     parts["is_counted"] = (schedule.verdicts["hold"] == p.NONE) | (schedule.verdicts["hold"] >= p.REPAIR)
     return Floor(
         *(parts, np.zeros(places, PLACE), np.empty(jobs + 1, LANE), np.empty(2 * jobs + places, EVENT)),
-        *np.empty((2, places), np.int64),
+        np.empty(places, np.int64),
+        np.empty(places, np.int64),
         entries[np.argsort(schedule.verdicts["entry"][entries], kind="stable")],
         np.empty(2 * ops + 2 * jobs, p.TRIP),
         np.empty(ops if len(problem.links.data) else 0, p.TRANSFER),
@@ -280,7 +281,7 @@ def _wake(floor: Floor, name: int) -> None:
 
 @inlined
 def _most_pressing(problem: Problem, floor: Floor) -> int:
-    """Take a woken place. Where vehicles want the same slot, the one with the first part in the order wins."""
+    """Take a woken place. Of vehicles that want one slot, that with the first part in the order wins."""
     woken, last = floor.woken, floor.counts[WOKEN] - 1
     name = woken[last]
     lane = _best_lane(floor, name) if last and problem.resources[name].capacity else -1

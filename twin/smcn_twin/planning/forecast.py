@@ -113,7 +113,7 @@ class Forecast(Struct, frozen=True, eq=False, dict=True):
         )
 
     def unreleased(self, is_wanted: NDArray[np.bool_]) -> Iterator[tuple[int, list[tuple[int, int]]]]:
-        """Each order's number, and those of its jobs that are wanted, with their turns from 1 to be released."""
+        """Each order's number, and its wanted jobs with their turns, from 1, to be released."""
         facts = self.problem.jobs
         jobs = np.flatnonzero(facts["state"] == p.UNRELEASED)
         jobs = jobs[np.argsort(facts["order"][jobs], kind="stable")]
@@ -124,46 +124,43 @@ class Forecast(Struct, frozen=True, eq=False, dict=True):
 
     def operations(self, ops: Ints) -> Iterator[tuple[int, Operation]]:
         """Each of these with its job."""
-        problem, schedule, services = self.problem, self.schedule, self.tables.services
+        problem, schedule, services = self.problem, self.schedule, self.tables.uses
         job = problem.job[ops]
         columns = job, problem.jobs["ticket"][job], ops - problem.job_start[job], schedule.mode[ops]
         for number, ticket, step, mode, start, end in zip(
             *(each.tolist() for each in (*columns, schedule.start[ops], schedule.end[ops])), strict=True
         ):
-            yield number, Operation(ticket, step, *services[mode] or ("", ""), start, end)
+            vertex, service = services[mode]
+            yield number, Operation(ticket, step, vertex, service, start, end)
 
     def moves(self, trips: Ints) -> Iterator[tuple[int, Move]]:
-        problem, places, services = self.problem, self.tables.places, self.tables.services
+        problem, places, services = self.problem, self.tables.places, self.tables.uses
         rows = self.schedule.trips[trips]
         columns = problem.jobs["ticket"][rows["job"]], problem.job_start[rows["job"]]
         capacities = problem.resources["capacity"][problem.machine[rows["ride"]]].tolist()
-        for (job, op, ride, source, target, *times), ticket, first, capacity in zip(
+        for (job, op, ride, source, target, start, loaded, end), ticket, first, capacity in zip(
             rows.tolist(), *(each.tolist() for each in columns), capacities, strict=True
         ):
-            way = places[source], places[target], *(services[ride] or ("", ""))
-            yield job, Move(ticket, op - first, *way, capacity, *times)
+            way = places[source], places[target], services[ride][0], services[ride][1]
+            yield job, Move(ticket, op - first, *way, capacity, start, loaded, end)
 
     def transfers(self) -> Iterator[Transfer]:
         """Those of the parts on the floor."""
-        problem = self.problem
-        again = {
-            (problem.jobs[problem.job[op]].ticket, op - 1 - problem.job_start[problem.job[op]])
-            for op in self.schedule.transfers["op"]
-        }
-        yield from (each for each in self.sent if (each.ticket, each.step) not in again)
+        problem, found = self.problem, {(each.ticket, each.step): each for each in self.sent}
         for op, path, start, end, is_late in self.schedule.transfers.tolist():
             facts, step = problem.jobs[problem.job[op]], int(op - 1 - problem.job_start[problem.job[op]])
             if facts.state != p.UNRELEASED:
-                data_mb = float(problem.links.data[problem.step[op - 1], 0])
-                yield Transfer(int(facts.ticket), step, self.tables.paths[path], data_mb, start, end, is_late)
+                key, data_mb = (int(facts.ticket), step), float(problem.links.data[problem.step[op - 1], 0])
+                found[key] = Transfer(*key, self.tables.paths[path], data_mb, start, end, is_late)
+        return iter(found.values())
 
     def _add_unplanned(self, found: dict[int, OrderForecast]) -> None:
-        """By capacity: each step's work is shared out so that it takes as long on each of its machines."""
+        """By capacity: a step's work is shared out so that it takes as long on each of its machines."""
         problem, tables = self.problem, self.tables
 
         @cache
         def work_of(product: Product) -> tuple[Floats, float] | str:
-            """The seconds that a part costs each resource and its time on the way, or why it cannot be made."""
+            """What a part costs each resource and its time on the way, or why it cannot be made."""
             work_s, lead_s = np.zeros(len(problem.resources)), 0.0
             for index, step in enumerate(product.route):
                 times_s = tables.quickest(tables.plant.eligible(step), problem.available)

@@ -61,7 +61,9 @@ class OfflineShop(NamedTuple):
         )
         parts = [part_id(order.id, number + 1) for order in ordered for number in range(order.quantity)]
         names = Names(parts, tables.places, [each and each[1] for each in tables.services])
-        return cls(builder.problem(Shop(0.0, machines + vehicles))[0], names, machines, vehicles, tables)
+        for name in machines + vehicles:
+            builder.set_status(name, True)
+        return cls(builder.problem(Shop(0.0))[0], names, machines, vehicles, tables)
 
     def schedule(self, effort: Effort) -> Timetable:
         """Raises InfeasibleError if a part cannot be finished."""
@@ -114,7 +116,7 @@ class OfflineShop(NamedTuple):
 
     def _refuse_blocked(self, best: Candidate) -> None:
         holds = best.schedule.verdicts["hold"]
-        for job in np.flatnonzero((holds > p.NONE) & (holds < p.REPAIR)) if self.tables else ():
+        for job in np.flatnonzero((holds > p.NONE) & (holds < p.REPAIR)).tolist() if self.tables else ():
             assert self.tables is not None
             reason = hold_of(best.problem, best.schedule, self.tables, job)
             raise InfeasibleError(f"{self.names.jobs[job]} cannot be finished: {reason}")
@@ -127,6 +129,8 @@ class OfflineShop(NamedTuple):
         if incident.strategy == "reschedule":
             why = "the strategy `reschedule` does not repair"
         if incident.strategy == "repair":
-            return f"{name} is planned on machine {places[problem.machine[before.mode[op]]]}, which {why}; `repair` moves no work"
+            planned = places[problem.machine[before.mode[op]]]
+            return f"{name} is planned on machine {planned}, which {why}; `repair` moves no work"
         machines = problem.machine[slice(*problem.mode_start[problem.step[op] : problem.step[op] + 2])]
-        return f"{name} can run only on machine {' or '.join(dict.fromkeys(str(places[m]) for m in machines))}, which {why}"
+        eligible = " or ".join(dict.fromkeys(str(places[machine]) for machine in machines))
+        return f"{name} can run only on machine {eligible}, which {why}"

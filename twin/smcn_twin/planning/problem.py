@@ -100,7 +100,7 @@ class Links(NamedTuple):
     """The data network. Each channel carries one transfer at a time."""
 
     data: Floats = np.zeros((0, 2))
-    """[steps]: the megabytes that each hands to the next, and their deadline. Empty if there is no network."""
+    """[steps]: the megabytes that each hands to the next, and their deadline. Empty with no network."""
     paths: Ints = np.zeros((0, 0, 2), np.int64)
     """[nodes, nodes]: the first and the end of the paths between them, the fastest first."""
     hop_start: Ints = _NO_INTS

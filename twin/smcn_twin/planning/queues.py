@@ -1,7 +1,5 @@
 """The queues of the timing function. They link records by number, so that nothing is allocated."""
 
-import numpy as np
-
 from smcn_twin.arrays import Ints
 from smcn_twin.bare import inlined, signed, subroutine
 from smcn_twin.planning.problem import Records, record
@@ -58,7 +56,7 @@ def post(events: Records, counts: Ints, time: float, kind: int, who: int) -> Non
 @inlined
 def next_event(events: Records, counts: Ints) -> tuple[int, int]:
     """Take the earliest, and of equals the first that was posted."""
-    kind, who, size, at = events[0].kind, events[0].who, counts[0] - 1, np.int64(0)
+    kind, who, size, at = events[0].kind, events[0].who, counts[0] - 1, signed(0)
     counts[0] = size
     while 2 * at + 1 < size:
         child = 2 * at + 1

@@ -1,4 +1,4 @@
-"""One pass of the live planner: configure what an event has touched, time it, check it, and list the changes."""
+"""One pass of the live planner: configure what an event has touched, time, check, and list the changes."""
 
 import logging
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ from smcn_twin.planning.timing import timed
 log = logging.getLogger(__name__)
 
 HEAD = 1000
-"""An answer times and checks so many operations, those that start first. The forecast that follows does all."""
+"""An answer times and checks so many operations, those that start first. The forecast after it does all."""
 WORTH_A_CHANGE = 0.02
 """A plan that is in force gives way only to one that is better by this share."""
 MAX_REPAIR_ORDERS = 6
@@ -129,7 +129,7 @@ def _configured(
 
 
 def _opened(problem: Problem, schedule: Schedule, tables: Tables, causes: Sequence[Cause]) -> Ints:
-    """A vertex that is removed gives up its own work. One that is added may take any of its cell's or fleet's."""
+    """A vertex that is removed gives up its own work. One that is added may take its cell's or fleet's."""
     opened, resources = closed(problem), problem.resources
     for cause in causes:
         number, scope = tables.number.get(cause.vertex or ""), SCOPES.index(cause.scope)

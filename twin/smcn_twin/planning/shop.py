@@ -1,6 +1,6 @@
-"""What a builder needs to know of the shop, beside its parts, to state the problem at one moment."""
+"""What a builder needs beside the parts and devices, to state the problem at one moment."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from smcn_twin.model.plan import Repair, Transfer
@@ -18,9 +18,6 @@ class Data(NamedTuple):
 
 class Shop(NamedTuple):
     now: float
-    online: Collection[str]
-    """The machines and vehicles that may be given work."""
-    failed: Collection[str] = ()
     repairs: tuple[Repair[int], ...] = ()
     """Those that the plan counts on, by the machines' numbers."""
     parked: Mapping[str, str] = {}

@@ -86,7 +86,7 @@ class Tables:
 
     def _list_modes(self) -> None:
         """The vehicles' come first, system by system."""
-        plant, resources, uses = self.plant, self.resources, []
+        plant, resources, uses = self.plant, self.resources, list[tuple[int, Use]]()
         for system, rides in plant.rides.items():
             for name, own in (
                 (system, rides),
@@ -95,12 +95,13 @@ class Tables:
                 first = len(uses) + rides.index(own[0])
                 resources[["first_ride", "end_ride"]][self.number[name]] = first, first + len(own)
             uses += [(-1, use) for use in rides]
-        resources["end_ride"][0] = len(uses)
+        resources["end_ride"][0], resources["is_online"][0] = len(uses), True
         sizes = [len(uses), *(len(plant.eligible(step)) for step in self.steps)]
         uses += [(n, use) for step, n in self.steps.items() for use in plant.eligible(step)]
         self._modes = {(step, use.vertex, use.service): n for n, (step, use) in enumerate(uses)}
-        self.services: list[tuple[str, str] | None] = [*((use.vertex, use.service) for _, use in uses), None]
-        """By mode, and None at -1."""
+        self.uses = [(use.vertex, use.service) for _, use in uses]
+        self.services: list[tuple[str, str] | None] = [*self.uses, None]
+        """The same, and None at -1."""
         self.mode_start = np.cumsum(sizes, dtype=np.int64)
         self.machine = np.array([self.number[use.vertex] for _, use in uses], np.int64)
         self.modes = np.zeros(len(uses), MODE)

@@ -29,7 +29,9 @@ def warm_up(offline: bool = False) -> None:
     # A target that binds has the cascade traced too.
     product = Product("p", (Step("c"),), targets=Limits(time_s=1.0))
     builder.add([Lot(Order("o", "p", 1), 0, product, 1)], 0.0)
-    revise(Request(*builder.problem(Shop(0.0, "mv")), builder.tables)).forecast.kpis(np.arange(1))
+    for name in "mv":
+        builder.set_status(name, True)
+    revise(Request(*builder.problem(Shop(0.0)), builder.tables)).forecast.kpis(np.arange(1))
     if offline:
         problem, stop = job_shop([0, 1], [0, 1], [0], [1], [0], [0], [0], [0], [1]), Stop(iterations=1)
         settle(problem, solve.solve(problem, stop, clock=float), problem.origin, 0.0, stop, 0, float)

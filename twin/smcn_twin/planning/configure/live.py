@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smcn_twin.arrays import Ints
+from smcn_twin.bare import signed
 from smcn_twin.kernel import kernel
+from smcn_twin.model.plan import Solved
 from smcn_twin.planning import problem as p
 from smcn_twin.planning.configure.branch import least
 from smcn_twin.planning.configure.cascade import Tree
@@ -26,7 +28,7 @@ from smcn_twin.planning.configure.scan import (
 from smcn_twin.planning.configure.solve import choose
 from smcn_twin.planning.problem import NEVER, Interrupt, Problem, Schedule, copied
 
-SOLVERS = "none", "atc", "atc+pso", "exact"
+SOLVERS: tuple[Solved, ...] = "none", "atc", "atc+pso", "exact"
 NO_SOLVER, ATC, SWARM, EXACT = range(4)
 CONFIGURED, SCOPE, SOLVER = range(3)
 
@@ -101,7 +103,7 @@ def configure(
 def _configure(
     problem: Problem, choices: Choices, always_swarm: bool, tally: Ints, example: Posed, stop: Ints
 ) -> Posed:
-    index, is_done, refused = np.int64(0), len(stop) == 0, np.int64(-1)
+    index, is_done, refused = signed(0), len(stop) == 0, signed(-1)
     while not stop[0]:
         index = next_unsettled(problem, choices, index, is_done)
         if index == len(problem.pressing):
@@ -134,7 +136,7 @@ def allowed_modes(problem: Problem, job: int, last: int, can_move: bool) -> Allo
 def _configure_job(
     problem: Problem, choices: Choices, job: int, always_swarm: bool, tally: Ints, refused: int
 ) -> Posed:
-    """`refused` is the last job that was beyond its caps. As queues only grow, so is any later one like it."""
+    """`refused` was beyond its caps. As queues only grow, so is any later job like it."""
     verdict, start = choices.verdicts[job], problem.job_start[job]
     first = start + problem.jobs[job].done
     last, verdict.hold, verdict.step = extent(problem, choices, job)
@@ -152,7 +154,7 @@ def _configure_job(
             verdict.hold, verdict.step = p.REPAIR_ON_PATH, first + row - start
     if refused >= 0 and len(allowed) and _are_alike(problem, job, refused):
         choices.verdicts[job], allowed = choices.verdicts[refused], allowed[:0]
-    level, pays = np.int64(0), job < 0
+    level, pays = signed(0), job < 0
     while True:
         moves = must_leave(problem, choices, job, first + len(allowed), verdict.hold)
         posed, rows = _solve(problem, choices, job, allowed.copy(), moves, level, pays, always_swarm, tally)
@@ -202,7 +204,7 @@ def _solve(
     always_swarm: bool,
     tally: Ints,
 ) -> tuple[Posed, Ints]:
-    """The tree within one scope, and a row for each group. There are no rows if the scope cannot absorb it."""
+    """The tree within one scope, and a row for each group, or none if that scope cannot absorb the event."""
     first, steps = problem.job_start[job] + problem.jobs[job].done, len(allowed)
     guess, sources = np.empty(steps, np.int64), np.empty(steps + 1, np.int64)
     for row in range(steps):
@@ -241,7 +243,7 @@ def _solve(
 
 @inner_kernel
 def _choose(posed: Posed, must_prove: bool, always_swarm: bool, tally: Ints, verdict: np.record) -> Ints:
-    """No rows if a group is empty or the caps are not met. With `must_prove`, an exact search has to say so."""
+    """No rows if a group is empty or the caps are not met. With `must_prove`, an exact search says so."""
     tree, goal, free = posed.tree, posed.goal, posed.tree.group_start[:-1].copy()
     for group in range(len(free)):
         if tree.group_start[group] == tree.group_start[group + 1]:
@@ -266,7 +268,7 @@ def _choose(posed: Posed, must_prove: bool, always_swarm: bool, tally: Ints, ver
     ):
         if not must_prove:
             return free[:0]
-        score, rows, _ = least(tree, goal.caps, np.int64(SCORE))
+        score, rows, _ = least(tree, goal.caps, signed(SCORE))
         if score == np.inf:
             return free[:0]
         solver = EXACT
@@ -288,7 +290,7 @@ def _floor(tree: Tree, k: int) -> float:
 
 @inner_kernel
 def _name_cap(problem: Problem, posed: Posed, verdict: np.record) -> None:
-    """Find a cap that cannot be met, alone or else beside those before it, and the least value within reach."""
+    """Find a cap that cannot be met, alone or beside those before it, and the least value within reach."""
     tree, caps = posed.tree, posed.goal.caps
     verdict.hold, verdict.cap = p.BEYOND_CAPS, -1
     for is_joint in (False, True):

@@ -46,7 +46,7 @@ def pose(
     level: int,
     pays: bool,
 ) -> Posed:
-    """Open the choices that an event touches, within the scope `level` or wider. A group may be left empty.
+    """Open the choices that an event touches, within the scope `level` or wider. A group may be empty.
 
     `guess` has a machine for each step, and gives the systems that the job needs vehicles in if it `moves`.
     With `pays` its other choices within the scope are open too, and can make up for a cap.
@@ -108,7 +108,7 @@ def pose(
 
 @subroutine
 def list_sources(problem: Problem, job: int, machines: Ints, sources: Ints) -> int:
-    """Write the first place in each system that a job would be fetched from, and return how many there are."""
+    """Write the first place in each system that a job would be fetched from, and return their number."""
     count = 0
     for index in range(problem.origin[job] == problem.warehouse, len(machines) + 1):
         place, is_new = machines[index - 1] if index else problem.origin[job], True

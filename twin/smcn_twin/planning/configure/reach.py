@@ -26,7 +26,7 @@ def is_in_time(problem: Problem, step: int, source: int, target: int) -> bool:
 
 @subroutine
 def narrow(problem: Problem, job: int, allowed: Allowed) -> int:
-    """Keep the modes that lie on a chain which is in time. Returns how many operations such a chain reaches."""
+    """Keep the modes on a chain that is in time. Returns how many operations such a chain reaches."""
     facts, count = problem.jobs[job], len(allowed)
     first = problem.job_start[job] + facts.done
     source = problem.origin[job] if facts.state == p.RUNNING else facts.data_source

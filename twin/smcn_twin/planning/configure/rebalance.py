@@ -26,7 +26,7 @@ from smcn_twin.planning.configure.search import Menu, branch, swarm
 NODES = 30_000
 """Branch and bound gives way to the swarms after this many, which take about as long as one of them."""
 HURRIED_NODES = 3000
-"""The same for one part of many. Level queues make near ties, which are slow to tell apart and matter little."""
+"""The same for one part of many. Level queues make near ties, which are slow to settle and matter little."""
 BRANCH_WIDTH = 300
 SWARM_WIDTHS = (12, 18, 28, 48)
 """How many rows are weighed against the present ones, swarm after swarm. The best choice mostly lies among
@@ -39,7 +39,9 @@ CLOSE = 0.01
 
 
 @inner_kernel
-def rebalance(tree: Tree, goal: Goal, rows: Ints, multipliers: Four, always_swarm: bool, hurries: bool, seed: int) -> bool:
+def rebalance(
+    tree: Tree, goal: Goal, rows: Ints, multipliers: Four, always_swarm: bool, hurries: bool, seed: int
+) -> bool:
     """Improve `rows` in place, until they are proved or equation 29 holds. Return whether a swarm flew.
 
     If it `hurries`, the first swarm that meets the caps ends it.
@@ -65,7 +67,11 @@ def rebalance(tree: Tree, goal: Goal, rows: Ints, multipliers: Four, always_swar
                 rows[groups[slot]] = option_row[choice[slot]]
             total = total_of(menu.base, menu.table, choice)
             value = merit(total, goal)
-            is_enough = hurries and step >= 0 and value == merit(total, Goal(UNLIMITED, goal.targets, goal.penalty_rate, 0.0))
+            is_enough = (
+                hurries
+                and step >= 0
+                and value == merit(total, Goal(UNLIMITED, goal.targets, goal.penalty_rate, 0.0))
+            )
             if proved or is_enough or value - bound <= NEAR * abs(value):
                 return swarmed
             if complete and step >= 0:

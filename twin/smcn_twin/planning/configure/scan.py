@@ -1,4 +1,4 @@
-"""Goes through the jobs, the most pressing first, adds up the queues, and finds those that need configuring."""
+"""Goes through the jobs, the most pressing first, adds up the queues, and finds those to configure."""
 
 from typing import NamedTuple
 
@@ -50,7 +50,7 @@ def prepare(problem: Problem, choices: Choices) -> None:
     for step in range(len(choices.served)):
         choices.served[step] = _served(problem, step, signed(0), False)
     for name in range(len(resources)):
-        # A system with no vehicle left borrows one. A part stranded on a vehicle that works again leaves on it.
+        # A system with no vehicle left borrows one. A part stranded on a working vehicle leaves on it.
         fleet = resources[problem.warehouse]
         for nearer in (resources[resources[name].system], resources[name]):
             for ride in range(nearer.first_ride, nearer.end_ride):
@@ -62,7 +62,7 @@ def prepare(problem: Problem, choices: Choices) -> None:
 
 @subroutine
 def next_unsettled(problem: Problem, choices: Choices, index: int, is_done: bool) -> int:
-    """From this place in `problem.pressing` on. `is_done` says that the job there has just been configured."""
+    """From this place in `problem.pressing` on. `is_done` says that the job there is configured now."""
     while index < len(problem.pressing):
         job = problem.pressing[index]
         facts, verdict = problem.jobs[job], choices.verdicts[job]
@@ -138,7 +138,7 @@ def extent(problem: Problem, choices: Choices, job: int) -> tuple[int, int, int]
 
 @inlined
 def must_leave(problem: Problem, choices: Choices, job: int, last: int, hold: int) -> bool:
-    """Whether a job needs vehicles. A blocked one stays where it is, unless it takes a slot that others want."""
+    """Whether a job needs vehicles. A blocked one stays put, unless it takes a slot that others want."""
     origin = problem.origin[job]
     is_blocked = last == problem.job_start[job] + problem.jobs[job].done and p.NONE < hold < p.REPAIR
     is_in_the_way = problem.available[origin] < np.inf and problem.resources[origin].room < np.inf
@@ -221,7 +221,7 @@ def _system_before(problem: Problem, mode: Ints, job: int, op: int) -> int:
 
 @inlined
 def totals(problem: Problem, mode: Ints, rides: Ints, job: int, queue_s: Floats) -> Four:
-    """The KPIs of a job's whole route. It pays for one vehicle service in each system that it passes through."""
+    """The KPIs of a job's whole route. It pays for one vehicle service in each system on its way."""
     first = last = problem.job_start[job] + problem.jobs[job].done
     total = plus((0.0, 0.0, 0.0, 0.0), problem.jobs[job].spent, 0.0)
     while last < problem.job_start[job + 1] and mode[last] >= 0:

@@ -40,7 +40,7 @@ def timetable_of(problem: Problem, schedule: Schedule, names: Names, repairs: Re
         return Haul(jobs[job], op - firsts[job] + 1, *way, *(round(time, 9) for time in times))  # type: ignore[arg-type]
 
     return Timetable(
-        tuple(Slot(jobs[j], op, places[m], *times, services[mode]) for j, op, m, *times, mode in rows),
+        tuple(Slot(jobs[j], op, places[m], a, b, services[mode]) for j, op, m, a, b, mode in rows),
         round(schedule.makespan, 9),
         schedule.tardiness,
         tuple(starmap(haul, schedule.trips.tolist())),
@@ -75,7 +75,7 @@ def schedule_of(problem: Problem, timetable: Timetable, names: Names, source: ob
             raise fault(index, f"cannot run on {_where(slot)}")
         listed[op], start[op], end[op] = index, slot.start, slot.end
         mode[op] = min(own_modes, key=lambda n: abs(slot.end - slot.start - problem.duration[n]))
-    for op in np.flatnonzero(listed < 0):
+    for op in np.flatnonzero(listed < 0).tolist():
         raise InputError(source, "operations", f"{names.label(problem, problem.job[op], op)} is missing")
 
     trips, finish = _trips(problem, timetable.moves, names, source), end[problem.job_start[1:] - 1]
@@ -87,13 +87,14 @@ def schedule_of(problem: Problem, timetable: Timetable, names: Names, source: ob
     for found in check.faults(problem, schedule):
         op, is_own = found.op, found.op < problem.job_start[found.job + 1]
         if found.rule == check.WRONG_TIME:
-            cause = f"takes {problem.duration[mode[op]]:.10g} on {_where(slots[listed[op]])}, not {end[op] - start[op]:.10g}"
+            where, planned_s = _where(slots[listed[op]]), end[op] - start[op]
+            cause = f"takes {problem.duration[mode[op]]:.10g} on {where}, not {planned_s:.10g}"
         elif found.rule == check.OVERLAP and is_own and found.resource == problem.machine[mode[op]]:
             rivals = np.flatnonzero(
                 (problem.machine[mode] == found.resource) & (start <= end[op]) & (end > start[op])
             )
-            other = rivals[rivals != op][0]
-            cause = f"overlaps {names.label(problem, problem.job[other], other)} on machine {slots[listed[op]].machine}"
+            other = slots[listed[rivals[rivals != op][0]]]
+            cause = f"overlaps {_label(other.job, other.op)} on machine {other.machine}"
         elif found.rule == check.EARLY and start[op] < (
             ready := end[op - 1] * (op > problem.job_start[found.job])
         ):

@@ -1,4 +1,4 @@
-"""The work that has not begun, as a job shop for the search: endless buffers, and a vehicle always at hand."""
+"""The work that has not begun, as a job shop for the search: endless buffers, a vehicle always at hand."""
 
 import numpy as np
 from msgspec.structs import replace
@@ -17,7 +17,9 @@ class OpenWork:
         self.operations = ops = np.flatnonzero(problem.is_open & ~np.isnan(schedule.start))
         job, step, chosen = problem.job[ops], problem.step[ops], schedule.mode[ops]
         # The search knows no cost, so a job with caps or targets keeps the services that meet them.
-        is_free = may_reassign & np.isinf(problem.limits).all(axis=(1, 2))[facts["product"][job]]
+        is_free = (
+            may_reassign & np.isinf(problem.limits.min(axis=(1, 2), initial=np.inf))[facts["product"][job]]
+        )
         first = np.where(is_free, problem.mode_start[step], chosen)
         counts = np.where(is_free, problem.mode_start[step + 1] - first, 1)
         owner = np.repeat(np.arange(len(ops)), counts)
@@ -44,10 +46,9 @@ class OpenWork:
             np.searchsorted(owner, np.arange(len(ops) + 1)),
             self.number[machine],
             problem.duration[self._modes],
-            *(
-                np.maximum(times - now, 0.0)
-                for times in (free[places[:-1]], problem.release[jobs], problem.due[jobs])
-            ),
+            np.maximum(free[places[:-1]] - now, 0.0),
+            np.maximum(problem.release[jobs] - now, 0.0),
+            np.maximum(problem.due[jobs] - now, 0.0),
             problem.weight[jobs],
             self.number[problem.origin[jobs]],
             _travel(problem, places),

@@ -1,4 +1,4 @@
-"""A plant's order over its operations. Ranks are far apart, so that new work fits in without moving the rest."""
+"""A plant's order over its operations. Ranks are far apart, so new work fits in and the rest stays."""
 
 from itertools import groupby
 

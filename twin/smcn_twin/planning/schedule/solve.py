@@ -100,4 +100,6 @@ def _fly(
 
 
 def _schedule(problem: Problem, plan: Plan, iterations: int) -> Schedule:
-    return timed_in_order(problem, plan.order, plan.nodes["mode"][: len(plan.order)], iterations)
+    return timed_in_order(
+        problem, plan.order.astype(np.int64), plan.nodes["mode"][: len(plan.order)], iterations
+    )

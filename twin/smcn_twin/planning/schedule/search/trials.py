@@ -74,7 +74,7 @@ def _culprit(problem: Problem, agenda: Agenda, dice: Dice) -> int:
         elif operation > problem.job_start[problem.job[operation]]:
             operation -= 1
         else:
-            return chosen
+            return int(chosen)
 
 
 @inlined
