@@ -255,7 +255,8 @@ def measure(names: list[str]) -> Iterator[Row]:
                 goal, is_met = "≤ 50 ms, 500 MB", found.answer_ms <= 50 and found.peak_mb <= 500
             result = (
                 f"{found.answer_ms:.2f} ms, worst {found.worst_ms:.1f} ms, "
-                f"for {found.configured:.0f} operations; the forecast {found.forecast_ms:.1f} ms more; afresh {found.afresh_ms:.1f} ms; "
+                f"for {found.configured:.0f} operations; the forecast {found.forecast_ms:.1f} ms more; "
+                f"afresh {found.afresh_ms:.1f} ms; "
                 f"journal {found.journal_kb:.0f} kB, broker {found.broker_kb:.0f} kB; {found.peak_mb:.0f} MB"
             )
             yield Row(f"a failure: {size}", goal, result, is_met)

@@ -249,10 +249,14 @@ def test_the_patched_problem_equals_one_that_is_built_anew(seed):
             world.order(f"more {number}", rng.choice("abc"), rng.randint(1, 30), urgent=rng.random() < 0.2)
         elif booking := rng.choice([None, *world.mirror.book.open.values()]):
             world.record(events.OrderChanged(replace(booking.order, due=rng.uniform(0, 5000))))
+        world.run(0)
         world.planner.wants_forecast = True
         world._conclude()
         world.run(0)
-        assert state(world.mirror.forecast) == state(forecast_of(world.mirror, world.now))
+        for patched, anew in zip(
+            state(world.mirror.forecast), state(forecast_of(world.mirror, world.now)), strict=True
+        ):
+            assert patched == anew
 
 
 def test_orders_that_each_go_between_the_last_two_keep_their_turns():

@@ -5,6 +5,8 @@ import random
 import pytest
 from msgspec.structs import replace
 
+from smcn_twin.errors import InfeasibleError
+from smcn_twin.model.order import Order
 from smcn_twin.planning.offline import Incident, OfflineShop
 from smcn_twin.planning.problem import Stop
 from smcn_twin.planning.recover.improve import Effort

@@ -28,7 +28,8 @@ def timetable_of(problem: Problem, schedule: Schedule, names: Names, repairs: Re
     """A job shop's operations are listed by job, and a plant's by start."""
     jobs, places, services = names
     # Rounding keeps 0.1 + 0.2 readable.
-    start, end = np.round([schedule.start, schedule.end], 9)
+    times = [schedule.start, schedule.end]
+    start, end = np.round(times, 9) if problem.in_sequence else times
     ops = np.arange(len(start)) if problem.in_sequence else np.argsort(start, kind="stable")
     job, mode = problem.job[ops], schedule.mode[ops]
     columns = job, ops - problem.job_start[job] + 1, problem.machine[mode], start[ops], end[ops], mode
@@ -37,11 +38,11 @@ def timetable_of(problem: Problem, schedule: Schedule, names: Names, repairs: Re
 
     def haul(job: int, op: int, ride: int, source: int, target: int, *times: float) -> Haul:
         way = map(str, (places[machine[ride]], services[ride], places[source], places[target]))
-        return Haul(jobs[job], op - firsts[job] + 1, *way, *(round(time, 9) for time in times))  # type: ignore[arg-type]
+        return Haul(jobs[job], op - firsts[job] + 1, *way, *times)  # type: ignore[arg-type]
 
     return Timetable(
         tuple(Slot(jobs[j], op, places[m], a, b, services[mode]) for j, op, m, a, b, mode in rows),
-        round(schedule.makespan, 9),
+        round(schedule.makespan, 9) if problem.in_sequence else schedule.makespan,
         schedule.tardiness,
         tuple(starmap(haul, schedule.trips.tolist())),
         tuple(Repair(places[each.machine], each.start, each.end) for each in repairs),
@@ -95,9 +96,7 @@ def schedule_of(problem: Problem, timetable: Timetable, names: Names, source: ob
             )
             other = slots[listed[rivals[rivals != op][0]]]
             cause = f"overlaps {_label(other.job, other.op)} on machine {other.machine}"
-        elif found.rule == check.EARLY and start[op] < (
-            ready := end[op - 1] * (op > problem.job_start[found.job])
-        ):
+        elif is_own and start[op] < (ready := end[op - 1] * (op > problem.job_start[found.job])):
             cause = f"starts at {start[op]:.10g}, before its job is ready at {ready:.10g}"
         else:
             about = names.label(problem, found.job, op) if is_own else f"job {names.jobs[found.job]}"
