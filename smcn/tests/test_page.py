@@ -73,6 +73,20 @@ def test_a_failure_shows_with_the_plan_that_answered_it_and_can_be_replayed(api,
     assert sum("/events?after=" in url for url in page.asked) == 1
 
 
+def test_failing_m10_gives_a_plan_by_atc_whose_cap_is_explained(api, page):
+    page.goto(api.url)
+    api.order("capped", "block", 4)
+    wait_for(lambda: any(op["vertex"] == "m10" for op in api.operations("capped", "planned")))
+    api.act("/rig/m10/fail")
+    panel(page, "Alarms").get_by_role("link", name=re.compile(r"Plan \d+ moved")).click()
+    expect(page.locator(".story")).to_contain_text(re.compile("m10 has failed.*SolverATC"))
+    cascade = page.get_by_role("group", name="Cascade")
+    expect(cascade).to_contain_text("The cap of 150 on energy bound")
+    expect(cascade.get_by_role("row", name="Step 2")).to_contain_text("m11/")
+    api.act("/rig/m10/repair")
+    api.delete("/orders/capped").raise_for_status()
+
+
 def test_orders_are_placed_changed_rushed_traced_and_cancelled(api, page):
     page.goto(f"{api.url}#/orders")
     page.get_by_label("Order id").press_sequentially("A/1")
@@ -142,7 +156,7 @@ def test_equipment_shows_its_details_and_the_goal_is_previewed(api, page):
     expect(panel(page, "If one machine failed now").get_by_role("link").first).to_be_visible()
     page.get_by_label("Cap on cost").fill("1")
     button(page, "Preview").click()
-    expect(panel(page, "Their effect").get_by_role("row", name="block cannot be made")).to_be_visible()
+    expect(panel(page, "Their effect").get_by_role("row", name="head cannot be made")).to_be_visible()
     assert not api.read("/goal")["overridden"]
     page.get_by_label("Cap on cost").fill("9000")
     expect(panel(page, "Their effect")).to_contain_text("Nothing is previewed")
