@@ -65,6 +65,7 @@ function form({ weights, caps, overridden }) {
     "form.goal",
     { submit: submitted(tryOut), input: forget },
     table(["", "Weight", "Cap for one part"], rows),
+    h("p.quiet", {}, "A product that has caps of its own in the plant file keeps those instead."),
     h(
       "div.tools",
       {},
