@@ -26,8 +26,9 @@ RULES = (
     "starts on {} before its data has come by a path that is fast enough",
     "is finished at another time than the schedule says",
 )
-WRONG_MODE, OFFLINE, RESERVED, STUCK, UNFINISHED, EARLY, WRONG_TIME = range(7)
-OVERLAP, NOT_THERE, OUTSIDE, TOO_FAST, OVERFULL, NO_DATA, WRONG_END = range(7, len(RULES))
+# Numba would compile `_require` once for each literal.
+WRONG_MODE, OFFLINE, RESERVED, STUCK, UNFINISHED, EARLY, WRONG_TIME = map(signed, range(7))
+OVERLAP, NOT_THERE, OUTSIDE, TOO_FAST, OVERFULL, NO_DATA, WRONG_END = map(signed, range(7, len(RULES)))
 MAX_FAULTS = 200
 
 
@@ -95,7 +96,7 @@ def _note(found: Ints, rule: int, job: int, op: int, resource: int) -> None:
 @inlined
 def _require(case: _Case, is_kept: bool, rule: int, job: int, op: int, resource: int) -> None:
     if not is_kept:
-        _note(case.found, signed(rule), signed(job), signed(op), signed(resource))
+        _note(case.found, rule, signed(job), signed(op), signed(resource))
 
 
 @bare_kernel

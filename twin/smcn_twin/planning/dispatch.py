@@ -43,7 +43,7 @@ PLACE = record(
 LANE = record(ends=("i4", 3), next=("i4", 3), ride="i4", queue="i4")
 """The parts that wait to go one way with one service of one vehicle."""
 VEHICLE, SOURCE, TARGET = range(3)
-REPAIRED, LOADED, READY, RECEIVED, WORKED, ARRIVED = range(6)
+REPAIRED, LOADED, READY, RECEIVED, WORKED, ARRIVED = map(signed, range(6))
 EVENTS, _, WOKEN, SPARE_LANE, NEW_LANE, PENDING, TRIPS, TRANSFERS, FLOOR = range(9)
 
 
@@ -106,7 +106,7 @@ def dispatch(
                 op = parts[first].op
                 parts[first].op, place.working, place.active = op + 1, 1, place.active + 1
                 _book(floor, first, name, problem.duration[mode[op]])
-                post(floor.events, counts, grant(problem, times, op, mode[op], now), signed(WORKED), first)
+                post(floor.events, counts, grant(problem, times, op, mode[op], now), WORKED, first)
             elif not place.active and place.room < 1:
                 _relieve(problem, floor, name)
         elif counts[EVENTS]:
@@ -134,7 +134,7 @@ def _begin(problem: Problem, times: Times, floor: Floor, mode: Ints) -> None:
         place.is_down = back > now
         if now < back < np.inf:
             place.work_s = back - now
-            post(floor.events, counts, back, signed(REPAIRED), name)
+            post(floor.events, counts, back, REPAIRED, name)
     # Backwards, so that the parts come off the list in their order.
     for job in range(len(floor.parts) - 1, -1, -1):
         facts, part, origin = problem.jobs[job], floor.parts[job], places[problem.origin[job]]
@@ -157,7 +157,7 @@ def _begin(problem: Problem, times: Times, floor: Floor, mode: Ints) -> None:
         _book(floor, job, worker, max(0.0, problem.release[job] - now))
         if facts.source >= 0:
             places[facts.source].active += 1
-            post(floor.events, counts, facts.loaded, signed(LOADED), signed(facts.source))
+            post(floor.events, counts, facts.loaded, LOADED, signed(facts.source))
         post(floor.events, counts, problem.release[job], WORKED if facts.state == p.RUNNING else ARRIVED, job)
     for job in problem.pressing[: len(problem.pressing) if len(problem.links.data) else 0]:
         facts, op = problem.jobs[job], floor.parts[job].op
@@ -206,7 +206,7 @@ def _queue(
     part, facts, name, end = floor.parts[job], problem.jobs[job], times.place[job], problem.job_start[job + 1]
     op, place = part.op, floor.places[name]
     if times.finish[job] > now:
-        post(floor.events, floor.counts, times.finish[job], signed(READY), job)
+        post(floor.events, floor.counts, times.finish[job], READY, job)
         return
     for other in problem.needs[facts.first_needed : facts.end_needed]:
         if not floor.parts[other].is_finished and problem.jobs[other].state != p.GONE:
@@ -229,7 +229,7 @@ def _queue(
             floor.parts[other].left, floor.counts[PENDING] = floor.counts[PENDING], other
     elif part.data_at > now:
         place.active += 1
-        post(floor.events, floor.counts, part.data_at, signed(RECEIVED), job)
+        post(floor.events, floor.counts, part.data_at, RECEIVED, job)
     else:
         place.queue = pushed(floor.parts, place.queue, job)
 
@@ -352,8 +352,8 @@ def _start_trip(problem: Problem, times: Times, floor: Floor, name: int, now: fl
         goal.room, goal.active = goal.room - 1, goal.active + 1
         if floor.places[source].room < np.inf:
             floor.places[source].active += 1
-            post(floor.events, floor.counts, loaded, signed(LOADED), source)
-        post(floor.events, floor.counts, end, signed(ARRIVED), job)
+            post(floor.events, floor.counts, loaded, LOADED, source)
+        post(floor.events, floor.counts, end, ARRIVED, job)
 
 
 @inlined

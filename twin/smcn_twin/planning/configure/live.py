@@ -12,7 +12,7 @@ from smcn_twin.planning import problem as p
 from smcn_twin.planning.configure.branch import least
 from smcn_twin.planning.configure.cascade import Tree
 from smcn_twin.planning.configure.goal import NOTHING, SCORE, UNLIMITED, Goal, total_of
-from smcn_twin.planning.configure.inner_kernel import inner_kernel
+from smcn_twin.planning.configure.inner_kernel import inner_kernel, spliced
 from smcn_twin.planning.configure.pose import Posed, list_sources, pose
 from smcn_twin.planning.configure.reach import Allowed, is_in_time, narrow
 from smcn_twin.planning.configure.scan import (
@@ -132,7 +132,7 @@ def allowed_modes(problem: Problem, job: int, last: int, can_move: bool) -> Allo
     return allowed
 
 
-@inner_kernel
+@spliced
 def _configure_job(
     problem: Problem, choices: Choices, job: int, always_swarm: bool, tally: Ints, refused: int
 ) -> Posed:
@@ -182,7 +182,7 @@ def _configure_job(
     return posed
 
 
-@inner_kernel
+@spliced
 def _are_alike(problem: Problem, job: int, other: int) -> bool:
     a, b = problem.jobs[job], problem.jobs[other]
     return bool(
@@ -192,7 +192,7 @@ def _are_alike(problem: Problem, job: int, other: int) -> bool:
     )
 
 
-@inner_kernel
+@spliced
 def _solve(
     problem: Problem,
     choices: Choices,
@@ -241,7 +241,7 @@ def _solve(
         narrow(problem, job, allowed)
 
 
-@inner_kernel
+@spliced
 def _choose(posed: Posed, must_prove: bool, always_swarm: bool, tally: Ints, verdict: np.record) -> Ints:
     """No rows if a group is empty or the caps are not met. With `must_prove`, an exact search says so."""
     tree, goal, free = posed.tree, posed.goal, posed.tree.group_start[:-1].copy()
@@ -288,7 +288,7 @@ def _floor(tree: Tree, k: int) -> float:
     return total
 
 
-@inner_kernel
+@spliced
 def _name_cap(problem: Problem, posed: Posed, verdict: np.record) -> None:
     """Find a cap that cannot be met, alone or beside those before it, and the least value within reach."""
     tree, caps = posed.tree, posed.goal.caps
