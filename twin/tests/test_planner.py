@@ -268,3 +268,12 @@ def test_orders_that_each_go_between_the_last_two_keep_their_turns():
     waiting.sort(key=lambda each: each.precedence)
     ends = [outlook(world, each.order.id)[0].end for each in waiting]
     assert ends == sorted(ends)
+
+
+def test_an_order_that_cannot_be_made_is_blocked_before_it_is_released():
+    world = busy_shop(product="bar", parts_in_plan=2)
+    world.record(events.MaintenanceSet("mill", True))
+    world.order("later", "shim", 1)
+    world.run(0)
+    assert not world.mirror.book.bookings["later"].parts
+    assert world.state("later") == ("blocked", "no machine is available for step 1 (mill)")

@@ -10,7 +10,7 @@ from smcn_twin.mirror.events import PartCleared, PartsIssued
 from smcn_twin.mirror.state import Mirror
 from smcn_twin.model.part import Part
 from smcn_twin.model.plan import BEYOND_CAPS, OWN_WAY
-from smcn_twin.planning.forecast import OrderForecast
+from smcn_twin.planning.forecast import NO_ROOM, OrderForecast
 from smcn_twin.planning.recover.repairs import Outage
 
 OrderState = Literal["queued", "running", "blocked", "done", "cancelled"]
@@ -97,6 +97,9 @@ def order_state(mirror: Mirror, booking: Booking) -> tuple[OrderState, str | Non
     for tracked in () if booking.parts or any(lot.away for lot in booking.lots) else stalled_parts(mirror):
         if mirror.book.kind_of(tracked.booking) == mirror.book.kind_of(booking):
             return "blocked", blocked[tracked.part.ticket]
+    found = mirror.forecast.orders.get(booking.sequence) if mirror.forecast and not booking.parts else None
+    if found and found.reason not in (None, NO_ROOM):
+        return "blocked", found.reason
     return "running" if booking.started else "queued", None
 
 

@@ -18,7 +18,7 @@ from smcn_twin.planning.rules import GRACE_S, Times, begin, drive_s, grant, open
 PART = record(
     rank="f8",
     data_at="f8",
-    most_s="f8",  # The work that its bottleneck has had.
+    most_s="f8",  # What `_book` gave its bottleneck.
     bottleneck="i4",
     op="i4",  # Its next.
     vehicle="i4",
@@ -105,7 +105,7 @@ def dispatch(
                 first, place.queue, head = signed(place.queue), popped(parts, place.queue), head - 1
                 op = parts[first].op
                 parts[first].op, place.working, place.active = op + 1, 1, place.active + 1
-                _book(floor, first, name, problem.duration[mode[op]])
+                _book(floor, first, name, problem.duration[mode[op]], now - problem.now)
                 post(floor.events, counts, grant(problem, times, op, mode[op], now), WORKED, first)
             elif not place.active and place.room < 1:
                 _relieve(problem, floor, name)
@@ -154,7 +154,7 @@ def _begin(problem: Problem, times: Times, floor: Floor, mode: Ints) -> None:
         worker = problem.origin[job] if facts.state == p.RUNNING else facts.vehicle
         places[worker].working, places[worker].parked = places[worker].working + 1, problem.origin[job]
         origin.active += 1
-        _book(floor, job, worker, max(0.0, problem.release[job] - now))
+        _book(floor, job, worker, max(0.0, problem.release[job] - now), 0.0)
         if facts.source >= 0:
             places[facts.source].active += 1
             post(floor.events, counts, facts.loaded, LOADED, signed(facts.source))
@@ -347,7 +347,7 @@ def _start_trip(problem: Problem, times: Times, floor: Floor, name: int, now: fl
         )
         trip.start, trip.loaded, trip.end = start, loaded, end
         floor.counts[TRIPS] += 1
-        _book(floor, job, name, 0.0 if vehicle.working else fetch_s + carry_s)
+        _book(floor, job, name, 0.0 if vehicle.working else fetch_s + carry_s, now - problem.now)
         floor.parts[job].vehicle, times.place[job], vehicle.working = name, target, vehicle.working + 1
         goal.room, goal.active = goal.room - 1, goal.active + 1
         if floor.places[source].room < np.inf:
@@ -387,11 +387,13 @@ def _relieve(problem: Problem, floor: Floor, name: int) -> None:
 
 
 @inlined
-def _book(floor: Floor, job: int, name: int, work_s: float) -> None:
+def _book(floor: Floor, job: int, name: int, work_s: float, elapsed_s: float) -> None:
+    """A part's bottleneck is the resource with the most work so far, weighed by how busy that has kept it."""
     part, place = floor.parts[job], floor.places[name]
     place.work_s += work_s
-    if place.work_s > part.most_s:
-        part.most_s, part.bottleneck = place.work_s, name
+    weighed_s = place.work_s * place.work_s / max(elapsed_s + work_s, 1e-9)
+    if weighed_s > part.most_s:
+        part.most_s, part.bottleneck = weighed_s, name
 
 
 @inlined

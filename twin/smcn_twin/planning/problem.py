@@ -199,7 +199,7 @@ class Schedule(Struct, frozen=True, eq=False):
     finish: Floats = _NO_FLOATS
     """[jobs]: when each is back in the warehouse with all done, or NaN."""
     bottleneck: Ints = _NO_INTS
-    """[jobs]: the resource on its way that has had the most work by the time that it is served."""
+    """[jobs]: the resource on its way that has been busiest for longest when it is served."""
     trips: Records = np.zeros(0, TRIP)
     """A row for each part of each move that has not begun, in the order of their starts."""
     transfers: Records = np.zeros(0, TRANSFER)

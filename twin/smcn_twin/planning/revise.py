@@ -12,7 +12,7 @@ from smcn_twin.model.plan import CONTRADICTED, SCOPES, Cause, Plan, Repair, Rout
 from smcn_twin.planning import problem as p
 from smcn_twin.planning.builder import Lot, changed_jobs, routings
 from smcn_twin.planning.check import PlanningError, faults
-from smcn_twin.planning.configure.live import SOLVERS, Configured, closed, configure
+from smcn_twin.planning.configure.live import NO_SOLVER, SOLVERS, Configured, closed, configure
 from smcn_twin.planning.configure.scan import CELL, PLANT
 from smcn_twin.planning.explain import cascade_of
 from smcn_twin.planning.forecast import Forecast
@@ -164,7 +164,8 @@ def _searched(request: Request, present: Candidate, effort: Effort) -> tuple[Can
         for rank in (kept.rank, by_date.rank) if request.is_searched else (kept.rank,):
             schedule = timed(problem, replace(done.schedule, rank=rank), interrupt=effort.interrupt)
             tried.append(judged(problem, schedule, kept, repairs))
-        starts.append((min(tried, key=lambda each: each.merit), done))
+        start = min(tried, key=lambda each: each.merit)
+        starts.append((start, Configured(kept, 0, PLANT, NO_SOLVER, None) if start is present else done))
     best = improve([start for start, _ in starts], present.schedule, effort)
     return best, next(done for start, done in starts if start.repairs == best.repairs)
 

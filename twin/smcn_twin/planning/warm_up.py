@@ -10,7 +10,7 @@ import numpy as np
 from smcn_twin.cores import cores
 from smcn_twin.kernel import cache_directory
 from smcn_twin.model.order import Order
-from smcn_twin.model.plant import Plant, Product, Service, Step, Vertex
+from smcn_twin.model.plant import Limits, Plant, Product, Service, Step, Vertex
 from smcn_twin.planning.builder import Builder, Lot
 from smcn_twin.planning.check import faults
 from smcn_twin.planning.configure.live import configure
@@ -31,8 +31,7 @@ def warm_up(offline: bool = False) -> None:
     # Numba compiles on one core, so another process takes the half that is configuration.
     with subprocess.Popen([sys.executable, "-P", "-m", __name__]) if is_cold else nullcontext():
         solve.warm_up()
-        times = timed(problem, schedule)
-        faults(problem._replace(jobs=problem.jobs[:0]), times)
+        faults(problem, timed(problem, schedule))
     revise(Request(problem, schedule, tables)).forecast.kpis(np.arange(1))
     if offline:
         problem, stop = job_shop([0, 1], [0, 1], [0], [1], [0], [0], [0], [0], [1]), Stop(iterations=1)
@@ -40,7 +39,9 @@ def warm_up(offline: bool = False) -> None:
 
 
 def _one_part() -> tuple[Problem, Schedule, Tables]:
-    services, product = (Service("1", process_s=1),), Product("p", (Step("c"),))
+    """Its cap binds, so that the cascade is traced too."""
+    services = Service("dear", cost=1), Service("slow", process_s=1, energy=1)
+    product = Product("p", (Step("c"),), Limits(cost=0))
     devices = Vertex("m", "machine", "c", services), Vertex("v", "vehicle", "s", services)
     builder = Builder(
         Plant("", {v.id: v for v in (Vertex("s", "system"), Vertex("c", "cell", "s"), *devices)})
