@@ -109,7 +109,7 @@ class Planning:
         is_overdue = self._answered_at > self._forecast_at + 2 * max(
             FORECAST_S, self._forecast_s / FORECAST_SHARE
         )
-        waiting, task = list(self._waiting), None
+        waiting, causes, task = list(self._waiting), list(twin.causes), None
         try:
             task = self._planner.next_task(twin.clock.now(), effort, forecast_first=is_overdue)
             twin.is_answering = bool(task and task.causes)
@@ -117,6 +117,8 @@ class Planning:
         except Exception:
             log.exception("no plan could be made; the gateways keep the last one")
             outcome, twin.is_answering = None, False
+            if task is None:
+                self._planner.start_over(causes)
             await asyncio.sleep(RETRY_S)
         if task and outcome:
             await self._adopt(task, outcome, began)

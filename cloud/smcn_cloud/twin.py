@@ -104,7 +104,7 @@ class Twin:
         try:
             yield write
             operator = None
-            for issue in issues(self.mirror) if entries and self.mirror.take_release() else ():
+            for issue in issues(self.mirror) if self.mirror.take_release() else ():
                 write(issue, 0.0)
         finally:
             self.add_causes(new_causes)

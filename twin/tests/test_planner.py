@@ -277,3 +277,65 @@ def test_an_order_that_cannot_be_made_is_blocked_before_it_is_released():
     world.run(0)
     assert not world.mirror.book.bookings["later"].parts
     assert world.state("later") == ("blocked", "no machine is available for step 1 (mill)")
+
+
+def test_a_cap_on_waiting_counts_no_parts_that_are_not_released():
+    world = busy_shop(product="bar", quantity=10, parts_in_plan=10, caps=Limits(wait_s=1000))
+    world.order("pressing", "bar", 60, due=5000.0)
+    world.run_to_the_end()
+
+
+SLOW_AND_QUICK = {
+    "slow": Product("slow", (Step("saw", process_s=10), Step("mill", process_s=5000))),
+    "quick": Product("quick", (Step("saw", process_s=10),)),
+}
+
+
+@pytest.mark.parametrize("is_stuck", [False, True])
+def test_machines_that_a_long_order_has_done_with_get_other_work(is_stuck):
+    world = World(small_plant(products=SLOW_AND_QUICK))
+    world.order("slow", "slow", 1000)
+    world.order("brief", "quick", 1)
+    world.run(1500)
+    if is_stuck:
+        world.kill("annex")
+    world.order("quick", "quick", 100)
+    world.run(1500)
+    assert world.state("quick")[0] == "done"
+
+
+def test_parts_that_wait_for_a_repair_keep_no_other_order_off_the_floor_in_the_forecast():
+    world = World(without(small_plant(parts_in_plan=8), "mill2"))
+    world.order("stalled", "shim", 8, urgent=True)
+    world.devices["mill1"].fail(36_000)
+    world.run(10)
+    world.order("free", "bar", 20, due=9000.0)
+    world.run(10)
+    found, late = outlook(world, "free")
+    world.run(9000, until=lambda: world.state("free")[0] == "done")
+    assert (found.end, late) == (pytest.approx(world.now, rel=0.1), False)
+
+
+def test_progress_beside_blocked_parts_makes_no_new_plan():
+    world = World(without(small_plant(parts_in_plan=30), "mill2"))
+    world.order("blocked", "bracket", 20)
+    world.order("free", "bar", 60)
+    world.run(10)
+    world.devices["mill1"].fail()
+    world.run(10)
+    version = world.mirror.plan.version
+    world.run(3000)
+    assert world.mirror.plan.version == version
+
+
+def test_the_planner_forgets_the_products_of_finished_orders():
+    world = World(small_plant())
+    for number in range(120):
+        product, world.route_lengths[f"o{number}"] = (
+            Product(f"p{number}", (Step("saw", process_s=1 + number / 99),)),
+            1,
+        )
+        world.record(events.OrderPlaced(Order(f"o{number}", product.id, 1), product))
+        world.run(5)
+    world.run_to_the_end()
+    assert len(world.mirror.forecast.tables.products) < 70

@@ -67,3 +67,13 @@ def test_a_recovery_is_a_whole_feasible_plan_that_keeps_the_past(seed):
         assert set(kept) == {slot for slot in after.operations if slot.start < at}
         back_at = dict.fromkeys(failures, float("inf")) | {each.machine: each.end for each in after.repairs}
         assert all(slot.end <= at or slot.start >= back_at.get(slot.machine, 0) for slot in after.operations)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_failure_that_touches_no_work_costs_nothing(seed):
+    rng = random.Random(seed)
+    plant, orders = random_plant(rng), [Order(name, name, 4) for name in "abc"]
+    before = schedule_orders(plant, orders)
+    first = before.operations[0]
+    recovery = recover_orders(plant, orders, before, 0, {first.machine: 0.0}, None, "repair")
+    assert recovery.resilience == 1

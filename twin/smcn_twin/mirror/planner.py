@@ -3,9 +3,10 @@
 Ask for the `next_task`, run it anywhere, and record the events that `conclude` makes of its outcome.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import filterfalse
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -103,6 +104,11 @@ class Planner:
         self.causes += task.causes
         self.wants_forecast = True
 
+    def start_over(self, causes: Sequence[Cause]) -> None:
+        """After `next_task` has failed, which may have left the arrays half patched."""
+        self._jobs.changes.everything, self.causes = True, list(dict.fromkeys([*causes, *self.causes]))
+        self._jobs = Jobs(self._mirror, self._jobs.changes)
+
     def conclude(self, task: Task, outcome: Outcome, solve_ms: Callable[[], float]) -> list[events.Event]:
         """The events must be applied before anything else happens to the mirror."""
         mirror, jobs, forecast = self._mirror, self._jobs, outcome.forecast
@@ -145,6 +151,7 @@ class Planner:
             mirror.forecast = forecast
         if not (task.causes or causes):
             found += self._appraisal(forecast, recovery)
+            mirror.unfilled = inf if mirror.unfilled else 0
         self.causes += self._overtaken(forecast, routings)
         return found
 

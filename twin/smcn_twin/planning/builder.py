@@ -73,16 +73,9 @@ class Builder:
             and all(map(old.number.__contains__, places))
         ):
             return
-        self.tables = Tables(
-            plant, [*old.places, *places], [*old.products, *plant.products.values(), *products]
+        self._retable(
+            Tables(plant, [*old.places, *places], [*old.products, *plant.products.values(), *products])
         )
-        numbers, known, self.resources = (
-            self.tables.renumbered(old),
-            self.resources,
-            copied(self.tables.resources),
-        )
-        self.resources[["is_online", "has_failed"]][: len(known)] = known[["is_online", "has_failed"]]
-        self.mode, self.ride = numbers[self.mode], numbers[self.ride]
 
     def add(self, lots: Sequence[Lot], now: float) -> int:
         """Append the lots' parts as jobs that are not released, and return the number of the first."""
@@ -214,6 +207,13 @@ class Builder:
             for name in names:
                 setattr(self, name, getattr(self, name)[kept])
         self._index(lengths[is_kept])
+        old = self.tables
+        products = [
+            *old.plant.products.values(),
+            *(old.product_list[n] for n in np.unique(self.jobs["product"])),
+        ]
+        if len(old.products) > 2 * len(products):
+            self._retable(Tables(old.plant, old.places, products))
         numbers: list[int] = (np.cumsum(is_kept) - 1).tolist()
         return numbers
 
@@ -297,6 +297,14 @@ class Builder:
                 if channel := shop.routes.channel.get(hop):
                     free[channel.number] = max(free[channel.number], facts.data_at)
         return self.tables.links._replace(free=free)
+
+    def _retable(self, new: Tables) -> None:
+        old, self.tables = self.tables, new
+        known, self.resources = self.resources[["is_online", "has_failed"]], copied(new.resources)
+        self.resources[["is_online", "has_failed"]][: len(known)] = known
+        products, steps, modes = new.renumbered(old)
+        self.jobs["product"], self.step = products[self.jobs["product"]], steps[self.step]
+        self.mode, self.ride = modes[self.mode], modes[self.ride]
 
     def _index(self, lengths: Ints) -> None:
         self.job_start = np.append(0, np.cumsum(lengths))

@@ -67,7 +67,9 @@ def floor_for(problem: Problem, schedule: Schedule) -> Floor:
     ops, jobs, places = len(problem.job), len(problem.jobs), len(problem.resources)
     entries = problem.pressing[problem.jobs["state"][problem.pressing] == p.UNRELEASED]
     parts = np.empty(jobs, PART)
-    parts["is_counted"] = (schedule.verdicts["hold"] == p.NONE) | (schedule.verdicts["hold"] >= p.REPAIR)
+    # As in the twin, a part that is blocked takes no place on the floor, and is not released while it is.
+    hold, is_unreleased = schedule.verdicts["hold"], problem.jobs["state"] == p.UNRELEASED
+    parts["is_counted"] = (hold == p.NONE) | ((hold >= p.REPAIR) & is_unreleased)
     return Floor(
         *(parts, np.zeros(places, PLACE), np.empty(jobs + 1, LANE), np.empty(2 * jobs + places, EVENT)),
         np.empty(places, np.int64),

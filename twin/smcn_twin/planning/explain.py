@@ -206,7 +206,7 @@ def _planned_rides(problem: Problem, schedule: Schedule, job: int) -> dict[int, 
 def _queues(problem: Problem, schedule: Schedule, job: int) -> Choices:
     """Add up `queue_s` as the scan has it when it comes to this job."""
     choices, warehouse = start_choices(problem, schedule, closed(problem)), problem.warehouse
-    ahead = problem.pressing[: np.argmax(problem.pressing == job)]
+    ahead = choices.turns[: np.argmax(choices.turns == job)]
     ops = np.flatnonzero(problem.is_open & (schedule.mode >= 0) & np.isin(problem.job, ahead))
     source, target = np.full((2, len(schedule.ride)), warehouse)
     source[problem.job_start[ahead] + problem.jobs["done"][ahead] + ahead] = problem.origin[ahead]

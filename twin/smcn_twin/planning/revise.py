@@ -96,9 +96,11 @@ def revise(request: Request, interrupt: Interrupt = NEVER) -> Outcome:
             problem, after, repairs, done = best.problem, checked(best).schedule, best.repairs, search
     is_listed, holds = changed_jobs(problem, before, after), after.verdicts["hold"]
     is_listed[request.unsent] = True
-    if request.is_answer and not request.only_affected:
-        is_listed |= holds > p.STUCK
-    jobs = np.flatnonzero(is_listed & (problem.jobs["state"] >= p.WAITING) & (holds != p.NEW))
+    is_released = (problem.jobs["state"] >= p.WAITING) & (holds != p.NEW)
+    changed = np.flatnonzero(is_listed & is_released)
+    # New caps, say, can change the words of a reason and nothing else.
+    is_listed |= (holds > p.STUCK) & (bool(request.causes) and not request.only_affected)
+    jobs = np.flatnonzero(is_listed & is_released)
     tickets = problem.jobs["ticket"][jobs].tolist()
     reasons = {
         ticket: CONTRADICTED if job in culprits else hold_of(problem, after, tables, job) if hold else None
@@ -116,7 +118,7 @@ def revise(request: Request, interrupt: Interrupt = NEVER) -> Outcome:
     forecast = Forecast(problem, after, tables, request.sent, request.unplanned)
     if not request.is_answer:
         _ = forecast.orders
-    return Outcome(forecast, plan, routings(problem, after, tables, jobs), reasons, gain)
+    return Outcome(forecast, plan, routings(problem, after, tables, changed), reasons, gain)
 
 
 def _configured(

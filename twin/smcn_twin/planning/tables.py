@@ -17,7 +17,7 @@ from smcn_twin.planning.problem import MODE, RESOURCE, Links
 
 
 class Tables:
-    """For one version of the plant. Places, products and steps keep their numbers in the next."""
+    """For one version of the plant. Places keep their numbers in the next."""
 
     def __init__(self, plant: Plant, places: Iterable[str], products: Iterable[Product]) -> None:
         self.plant, self.product_list = plant, list(dict.fromkeys(products))
@@ -45,9 +45,15 @@ class Tables:
         """Step -1 is a vehicle's. The mode is -1 if the step has no such service."""
         return self._modes.get((step, *name), -1) if name else -1
 
-    def renumbered(self, old: "Tables") -> Ints:
-        """The number here of each of `old`'s modes, and a last -1 that leaves -1 as it is."""
-        return np.array([*(self._modes.get(key, -1) for key in old._modes), -1])
+    def renumbered(self, old: "Tables") -> tuple[Ints, Ints, Ints]:
+        """The number here of each of `old`'s products, steps and modes. A last -1 leaves -1 as it is."""
+        products = [*(self.products.get(product, -1) for product in old.products), -1]
+        steps = [*(self.steps.get(step, -2) for step in old.steps), -1]
+        modes = [
+            *(self._modes.get((steps[step], vertex, service), -1) for step, vertex, service in old._modes),
+            -1,
+        ]
+        return np.array(products), np.array(steps), np.array(modes)
 
     def quickest(self, uses: Iterable[Use], available: Floats) -> dict[int, float]:
         """By the number of each of their vertices that can be counted on, its shortest time."""

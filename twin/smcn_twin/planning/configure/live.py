@@ -62,10 +62,12 @@ def closed(problem: Problem) -> Ints:
 
 def start_choices(problem: Problem, schedule: Schedule, opened: Ints, only_affected: bool = False) -> Choices:
     s, resources = schedule, problem.resources
+    is_released = problem.jobs["state"][problem.pressing] != p.UNRELEASED
     choices = Choices(
         s.mode.copy(),
         s.ride.copy(),
         copied(s.verdicts) if len(s.verdicts) else np.zeros(len(problem.jobs), p.VERDICT),
+        np.concatenate([problem.pressing[is_released], problem.pressing[~is_released]]),
         opened,
         np.zeros(len(resources)),
         np.empty(len(problem.mode_start) - 1, np.int64),
@@ -106,9 +108,9 @@ def _configure(
     index, is_done, refused = signed(0), len(stop) == 0, signed(-1)
     while not stop[0]:
         index = next_unsettled(problem, choices, index, is_done)
-        if index == len(problem.pressing):
+        if index == len(choices.turns):
             break
-        job, is_done = problem.pressing[index], True
+        job, is_done = choices.turns[index], True
         posed = _configure_job(problem, choices, job, always_swarm, tally, refused)
         if posed.configured and (
             example.job < 0 or choices.verdicts[job].bound > 0 == choices.verdicts[example.job].bound

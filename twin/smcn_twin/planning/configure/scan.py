@@ -23,6 +23,8 @@ class Choices(NamedTuple):
     mode: Ints
     ride: Ints
     verdicts: Records
+    turns: Ints
+    """The jobs on the floor and then the others, each the most pressing first."""
     opened: Ints
     """[resources]: the scope within which its work is chosen anew, or CLOSED."""
     queue_s: Floats
@@ -62,9 +64,9 @@ def prepare(problem: Problem, choices: Choices) -> None:
 
 @subroutine
 def next_unsettled(problem: Problem, choices: Choices, index: int, is_done: bool) -> int:
-    """From this place in `problem.pressing` on. `is_done` says that the job there is configured now."""
-    while index < len(problem.pressing):
-        job = problem.pressing[index]
+    """From this place in `choices.turns` on. `is_done` says that the job there is configured now."""
+    while index < len(choices.turns):
+        job = choices.turns[index]
         facts, verdict = problem.jobs[job], choices.verdicts[job]
         if not (is_done or (choices.only_affected and verdict.hold == p.NEW)):
             last, hold, step = extent(problem, choices, job)
@@ -139,10 +141,12 @@ def extent(problem: Problem, choices: Choices, job: int) -> tuple[int, int, int]
 @inlined
 def must_leave(problem: Problem, choices: Choices, job: int, last: int, hold: int) -> bool:
     """Whether a job needs vehicles. A blocked one stays put, unless it takes a slot that others want."""
+    if not choices.can_move or hold == p.STUCK:
+        return False
     origin = problem.origin[job]
     is_blocked = last == problem.job_start[job] + problem.jobs[job].done and p.NONE < hold < p.REPAIR
     is_in_the_way = problem.available[origin] < np.inf and problem.resources[origin].room < np.inf
-    return bool(choices.can_move and hold != p.STUCK and (is_in_the_way or not is_blocked))
+    return bool(is_in_the_way or not is_blocked)
 
 
 @inlined

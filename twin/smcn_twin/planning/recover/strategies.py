@@ -8,10 +8,11 @@ from msgspec.structs import replace
 
 from smcn_twin.errors import InfeasibleError
 from smcn_twin.planning import problem as p
+from smcn_twin.planning.check import faults
 from smcn_twin.planning.configure.live import closed, configure
 from smcn_twin.planning.configure.scan import CELL
 from smcn_twin.planning.problem import Problem, Schedule, copied
-from smcn_twin.planning.recover.improve import Candidate, Effort, candidate, checked, improve
+from smcn_twin.planning.recover.improve import Candidate, Effort, candidate, checked, improve, judged
 from smcn_twin.planning.recover.repairs import Outage, repair_orders, with_repairs
 from smcn_twin.planning.schedule.open_work import sequence_of
 from smcn_twin.planning.schedule.ranks import resequenced
@@ -54,13 +55,19 @@ def recover(
             (start, np.where(in_cell, CELL, closed(rest))),
             (configure(with_repairs(rest, ()), start).schedule, closed(rest)),
         ]
-    candidates = [
-        min(
-            (candidate(rest, each, before, repairs, opened) for each, opened in starts),
-            key=lambda one: one.merit,
-        )
-        for repairs in orders
-    ]
+    untouched = replace(
+        before,
+        start=np.where(rest.is_open, before.start, np.nan),
+        trips=before.trips[before.trips["start"] >= at],
+        verdicts=np.zeros(len(problem.jobs), p.VERDICT),
+    )
+    candidates = []
+    for repairs in orders:
+        tried = [candidate(rest, each, before, repairs, opened) for each, opened in starts]
+        # A plant's times do not follow from the starts alone, so a plan that still holds is kept as it is.
+        if not problem.in_sequence and not faults(tried[0].problem, untouched):
+            tried.insert(0, judged(tried[0].problem, untouched, before, repairs))
+        candidates.append(min(tried, key=lambda one: one.merit))
     best = min(candidates, key=lambda one: one.merit)
     if best.merit.blocked or (strategy == "repair" and best.merit.moved):
         is_lost = best.problem.available[problem.machine[before.mode]] == np.inf
