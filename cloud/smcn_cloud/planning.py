@@ -77,18 +77,19 @@ class Planning:
             else FORECAST_S
         )
 
-    async def _forecasted(self) -> None:
+    async def _forecasted(self, at_any_cost: bool = False) -> None:
         """Wait until the forecast has caught up with the events so far, unless that would cost too much."""
         planner, is_recent = (
             self._planner,
             time.monotonic() - self._forecast_at < self._forecast_s / FORECAST_SHARE,
         )
         is_behind = planner.causes or planner.wants_forecast or self._twin.is_answering
-        if (
-            is_behind or (planner.is_stale and not is_recent and not self._running)
-        ) and not self._gateways.is_settling:
+        is_worth_it = at_any_cost or not (is_recent or self._running)
+        if (is_behind or (planner.is_stale and is_worth_it)) and not self._gateways.is_settling:
             self._waiting.append(done := asyncio.get_running_loop().create_future())
             planner.wants_forecast = True
+            if at_any_cost:
+                self._interrupt()
             self._twin.needs_plan.set()
             await asyncio.wait([done], timeout=PATIENCE_S)
 

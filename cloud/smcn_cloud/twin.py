@@ -53,7 +53,7 @@ class Twin:
         self.planner = Planner(self.mirror)
         self.needs_plan = asyncio.Event()
         self.on_causes: Callable[[], None] = lambda: None
-        self.forecasted: Callable[[], Awaitable[None]] = lambda: asyncio.sleep(0)
+        self.forecasted: Callable[..., Awaitable[None]] = lambda at_any_cost=False: asyncio.sleep(0)
         """Waits until the forecast has caught up. Whoever drives the planner sets these two."""
         self.failure: asyncio.Future[sqlite3.Error] = asyncio.get_running_loop().create_future()
         self.is_closing = self.is_answering = False

@@ -33,7 +33,7 @@ from smcn_hil.rig import suite
 suite.SCENARIOS = suite.SCENARIOS[:1]
 main()
 """
-UNLENT = "solve._choose_freely"
+UNLENT = "timing._totals"
 """A kernel of the loop, which the installed twin has to compile and keep for itself."""
 AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", "env")
 AS_POWERLESS_ROOT = ("setpriv", "--bounding-set=-all", "--inh-caps=-all")

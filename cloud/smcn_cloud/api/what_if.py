@@ -104,11 +104,11 @@ def routes(twin: Twin) -> APIRouter:
     router, mirror = APIRouter(tags=["what-if"]), twin.mirror
     thread = ThreadPoolExecutor(1, "what-if")
 
-    async def ask(question: Callable[[WhatIf], T]) -> T:
+    async def ask(question: Callable[[WhatIf], T], is_exact: bool = False) -> T:
         loop, interrupt = asyncio.get_running_loop(), Interrupt()
         timer = loop.call_later(THINK_S, interrupt.set)
         try:
-            await twin.forecasted()
+            await twin.forecasted(at_any_cost=is_exact)
             return await loop.run_in_executor(
                 thread, question, twin.planner.what_if(twin.clock.now(), interrupt)
             )
@@ -137,7 +137,7 @@ def routes(twin: Twin) -> APIRouter:
         """Changes nothing, so a viewer may ask too."""
         products = list(islice(mirror.equipment.plant.products.values(), MAX_PRODUCTS))
         try:
-            return await ask(lambda shop: _preview(shop, new, products))
+            return await ask(lambda shop: _preview(shop, new, products), is_exact=True)
         except InterruptedError:
             raise HTTPException(
                 503, f"no preview of a shop this large could be made in {THINK_S:g} s"

@@ -102,7 +102,7 @@ class Planner:
     def abandon(self, task: Task) -> None:
         """It was interrupted, or has failed. Its causes are answered by a later one."""
         self.causes += task.causes
-        self.wants_forecast = True
+        self.wants_forecast, self.wants_search = True, self.wants_search or task.is_search
 
     def start_over(self, causes: Sequence[Cause]) -> None:
         """After `next_task` has failed, which may have left the arrays half patched."""

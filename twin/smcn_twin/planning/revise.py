@@ -88,12 +88,14 @@ def revise(request: Request, interrupt: Interrupt = NEVER) -> Outcome:
         problem.jobs["is_stuck"][list(culprits)] = True
     else:
         raise PlanningError(f"a part {found[0].words(tables.places.__getitem__)}")
+    interrupt.check()
     gain = None
     if request.effort and not culprits:
         present = judged(problem, after, after, repairs)
         best, search = _searched(request, present, request.effort._replace(interrupt=interrupt))
         if gain := _gain(present.merit, best.merit):
             problem, after, repairs, done = best.problem, checked(best).schedule, best.repairs, search
+    interrupt.check()
     is_listed, holds = changed_jobs(problem, before, after), after.verdicts["hold"]
     is_listed[request.unsent] = True
     is_released = (problem.jobs["state"] >= p.WAITING) & (holds != p.NEW)

@@ -54,7 +54,7 @@ def solve(
     shop = shop_of(problem)
     if solver == "piolc":
         return _fly(problem, shop, stop, seed, warm, is_over)
-    plans = first_plans(problem, shop, warm)
+    plans = first_plans(problem, shop, warm, interrupt)
     plan, iterations = next(plans), 0
     while not is_over() and (other := next(plans, None)):
         if beats(cost_of(shop, other), cost_of(shop, plan)):

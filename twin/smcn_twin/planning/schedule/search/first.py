@@ -6,7 +6,7 @@ import numpy as np
 
 from smcn_twin.arrays import Floats, Ints
 from smcn_twin.bare import bare_kernel
-from smcn_twin.planning.problem import Problem, Schedule
+from smcn_twin.planning.problem import NEVER, Interrupt, Problem, Schedule
 from smcn_twin.planning.schedule.search.construct import ANEW, build_plan
 from smcn_twin.planning.schedule.search.graph import Nodes, Plan, Shop, empty_plan
 from smcn_twin.planning.schedule.search.timing import cost_of
@@ -15,7 +15,9 @@ LOOK_AHEADS = (0.2, 1.5)
 """For the rule of apparent tardiness cost: one near the order of due dates, and one that favours weight."""
 
 
-def first_plans(problem: Problem, shop: Shop, warm: Schedule | None) -> Iterator[Plan]:
+def first_plans(
+    problem: Problem, shop: Shop, warm: Schedule | None, interrupt: Interrupt = NEVER
+) -> Iterator[Plan]:
     """The warm one comes first. Their ends are set, but not their tails."""
     empty = empty_plan(problem)
     shortest = np.minimum.reduceat(shop.duration, problem.mode_start[:-1])
@@ -44,13 +46,15 @@ def first_plans(problem: Problem, shop: Shop, warm: Schedule | None) -> Iterator
         worth = np.log(np.maximum(shop.weight, 1e-300) / work)
         for look_ahead in LOOK_AHEADS:
             entry, horizon = np.full(len(work), np.inf), look_ahead * pace.mean() * len(work) ** 0.5
-            _admit(worth, shop.due - work, release, pace, horizon, entry)
+            _admit(worth, shop.due - work, release, pace, horizon, entry, interrupt.flag)
+            if interrupt.is_set():
+                return
             yield aiming_at(entry + work)
 
 
 @bare_kernel
 def _admit(
-    worth: Floats, latest: Floats, release: Floats, pace: Floats, horizon: float, entry: Floats
+    worth: Floats, latest: Floats, release: Floats, pace: Floats, horizon: float, entry: Floats, stop: Ints
 ) -> None:
     """Take the shop for one machine that a job holds for its `pace`, and write when each gets its `entry`.
 
@@ -60,6 +64,8 @@ def _admit(
     for time in release:
         now = min(now, time)
     for _ in range(len(entry)):
+        if stop[0]:
+            break
         chosen, most = -1, -np.inf
         for job in range(len(entry)):
             if entry[job] == np.inf:
