@@ -107,10 +107,13 @@ async def write_journal(state: Path, plant: Plant) -> str:
             live(500)
             twin.tidy(KEEP_S, may_shed=True)
         snapshot_id, plan_bytes = journal.last_id, 0
-        # Both limits are reached together: that on events, and with more plans that on bytes.
+        # Plans cost the most to apply, so there are as many as the limits on events and on bytes allow.
         while journal.snapshots_due < WORST:
             live(20)
-            while plan_bytes / SNAPSHOT_BYTES < 0.7 * (journal.last_id - snapshot_id) / SNAPSHOT_EVENTS:
+            while (
+                journal.snapshots_due < WORST
+                and plan_bytes / SNAPSHOT_BYTES < 0.7 * (journal.last_id - snapshot_id) / SNAPSHOT_EVENTS
+            ):
                 twin.record(plan := again(twin.mirror))
                 plan_bytes += len(to_json(plan))
                 kinds[events.Revised] += 1
