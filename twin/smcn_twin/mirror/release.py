@@ -75,7 +75,7 @@ def _by_load(mirror: Mirror, bookings: list[Booking], room: int) -> Iterator[tup
     free = room - round(KEPT_SHARE * plant.parts_in_plan)
     routes = [dict(work_of(product).steps) for product in plant.products.values()]
     is_common = cache(lambda process: all(process in route for route in routes))
-    floor_s, taken = defaultdict[object, float](float), []
+    floor_s, taken = defaultdict[object, float](float), list[int]()
     for ticket, each in mirror.book.tracked.items() if len(soonest) > free else ():
         for process, time_s in (
             () if ticket in blocked else work_of(each.booking.product).steps[each.part.step :]
