@@ -1,16 +1,14 @@
 """The gateway of the first release, as a process of its own, works under this twin."""
 
-import io
 import json
 import os
 import subprocess
-import tarfile
 from collections import Counter
 from contextlib import ExitStack
 
 import pytest
 
-from conftest import ROOT, give_up
+from conftest import ROOT
 from edge.tests.listener import listening, wait_for
 from smcn.tests.running import running
 from smcn.tests.test_without_twin import PLANT, SPEED, Shop, history
@@ -32,10 +30,9 @@ def release(need, tmp_path_factory):
         [need("git"), "-C", ROOT, "archive", RELEASE, "smcn", *FOLDERS], capture_output=True
     )
     if archive.returncode:
-        give_up(f"needs commit {RELEASE}: git fetch --unshallow")
+        pytest.skip(f"needs commit {RELEASE}: git fetch --unshallow")
     directory = tmp_path_factory.mktemp("release")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(directory, filter="data")
+    subprocess.run([need("tar"), "-x", "-C", directory], input=archive.stdout, check=True)
     return os.pathsep.join(str(directory / folder) for folder in ("", *FOLDERS))
 
 
